@@ -1,0 +1,1 @@
+"""The formulas of each base family, with nothing about models."""

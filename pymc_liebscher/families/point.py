@@ -1,0 +1,112 @@
+"""Points of the unit cube, stored so that both ends of (0, 1) keep their precision."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.numerics.logspace import (
+    LOG_ZERO,
+    NEGLIGIBLE,
+    as_float,
+    log_complement,
+    safe_log,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    """Probabilities u in (0, 1], as ``x = -log u`` and ``log x``.
+
+    ``log x`` still tells u from 1 after x has underflowed. At u = 1 it is LOG_ZERO.
+    """
+
+    x: TensorVariable
+    log_x: TensorVariable
+
+    @classmethod
+    def from_x(cls, x: Any) -> Self:
+        x = as_float(x)
+        return cls(x, safe_log(x))
+
+    @classmethod
+    def from_u(cls, u: Any) -> Self:
+        return cls.from_x(-pt.log(as_float(u)))
+
+    @classmethod
+    def from_log_x(cls, log_x: TensorVariable) -> Self:
+        return cls(pt.exp(log_x), log_x)
+
+    @classmethod
+    def from_tails(cls, log_u: TensorVariable, log_rest: TensorVariable) -> "Coordinate":
+        """Build from log(u) and log(1 - u), trusting whichever probability is the smaller."""
+        lower = log_u < log_rest
+        smaller = cls.from_x(-pt.switch(lower, log_u, log_rest))
+        return smaller.where(lower, smaller.reflected)
+
+    @classmethod
+    def one(cls) -> Self:
+        return cls(as_float(0.0), as_float(LOG_ZERO))
+
+    @cached_property
+    def log_rest(self) -> TensorVariable:
+        """log(1 - u)."""
+        near_one = self.log_x < NEGLIGIBLE
+        return pt.switch(near_one, self.log_x, log_complement(-pt.switch(near_one, 1.0, self.x)))
+
+    @cached_property
+    def reflected(self) -> "Coordinate":
+        """1 - u."""
+        x = -self.log_rest
+        near_zero = self.x > -NEGLIGIBLE
+        return Coordinate(x, pt.switch(near_zero, -self.x, pt.log(pt.switch(near_zero, 1.0, x))))
+
+    def power(self, exponent: TensorVariable) -> "Coordinate":
+        """u ** exponent."""
+        return Coordinate(self.x * exponent, self.log_x + safe_log(exponent))
+
+    def where(self, condition: TensorVariable, otherwise: "Coordinate") -> "Coordinate":
+        return Coordinate(
+            pt.switch(condition, self.x, otherwise.x),
+            pt.switch(condition, self.log_x, otherwise.log_x),
+        )
+
+    def __getitem__(self, index: Any) -> "Coordinate":
+        return Coordinate(self.x[index], self.log_x[index])
+
+
+class Point(tuple[Coordinate, ...]):
+    """d coordinates whose shapes broadcast against each other.
+
+    Bivariate formulas unpack it and stay elementwise. Formulas for many dimensions read
+    ``stacked``, which keeps the size of the graph independent of d.
+    """
+
+    @classmethod
+    def from_stacked(cls, stacked: Coordinate, d: int) -> Self:
+        point = cls(stacked[..., j] for j in range(d))
+        point.stacked = stacked
+        return point
+
+    @classmethod
+    def from_u(cls, u: Any, d: int) -> Self:
+        """Build from probabilities of shape (..., d)."""
+        return cls.from_stacked(Coordinate.from_u(u), d)
+
+    @cached_property
+    def stacked(self) -> Coordinate:
+        """All coordinates, along a last axis."""
+        return Coordinate(stack_last(c.x for c in self), stack_last(c.log_x for c in self))
+
+    @property
+    def ndim(self) -> int:
+        """The number of batch axes."""
+        return max(coordinate.x.ndim for coordinate in self)
+
+
+def stack_last(columns: Iterable[TensorVariable]) -> TensorVariable:
+    """Broadcast the columns and join them along a new last axis."""
+    return pt.stack(pt.broadcast_arrays(*columns), axis=-1)

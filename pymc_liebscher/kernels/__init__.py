@@ -1,0 +1,1 @@
+"""Numba kernels, imported on first use."""

@@ -1,0 +1,1 @@
+"""Stable elementary functions in PyTensor."""
