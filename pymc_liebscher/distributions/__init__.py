@@ -1,1 +1,11 @@
-__all__: list[str] = []
+"""The PyMC classes: shapes, checks and dispatch."""
+
+from pymc_liebscher.construction.function_link import Link
+from pymc_liebscher.construction.links import PowerLink, RootLink
+from pymc_liebscher.construction.sticks import sort_components, stick_breaking
+from pymc_liebscher.data import pseudo_observations
+from pymc_liebscher.distributions.constructions import ComonotonicLiebscher, IterativeLiebscher, Khoudraji, KhoudrajiClayton, Liebscher, Rotated
+from pymc_liebscher.distributions.custom import BivariateFamily
+from pymc_liebscher.distributions.families import AliMikhailHaq, Clayton, Comonotonic, Frank, Galambos, Gaussian, Gumbel, GumbelBarnett, HuslerReiss, Independence, Joe
+
+__all__ = "Link PowerLink RootLink sort_components stick_breaking pseudo_observations ComonotonicLiebscher IterativeLiebscher Khoudraji KhoudrajiClayton Liebscher Rotated BivariateFamily AliMikhailHaq Clayton Comonotonic Frank Galambos Gaussian Gumbel GumbelBarnett HuslerReiss Independence Joe".split()

@@ -7,14 +7,14 @@ from enum import Enum
 from typing import ClassVar, Self
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.families.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import log_subtract
 
-MAX_ABOVE = 6
+# Each coordinate that is found by subtraction doubles the work.
+MAX_ABOVE = 10
 
 
 class Side(Enum):
@@ -33,6 +33,13 @@ Constraint = tuple[TensorVariable, str]
 
 class NoDensityError(NotImplementedError):
     """The copula has a singular part."""
+
+    def __str__(self) -> str:
+        return (
+            "A copula with a comonotonic part is singular: it has no density, so NUTS and pm.logp "
+            'cannot use it. Fit it with pml.Simulator("u", copula, observed=u) and '
+            "pm.sample_smc(). Its draws and its logcdf do work."
+        )
 
 
 class Parametrised:
@@ -72,6 +79,17 @@ class Parametrised:
     def with_parameters(self, parameters: Sequence[TensorVariable]) -> Self:
         """Return the same tree around other tensors, given in the order of ``parameters``."""
         return self._refilled(iter(parameters))
+
+    @property
+    def structure(self) -> tuple:
+        """Equal for two trees that differ only in the values of their tensors."""
+        settings = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in self.core_ndims and name not in self.parts
+        }
+        cores = [t.type.shape[t.ndim - core_ndim :] for t, core_ndim in self._leaves()]
+        return type(self), settings, cores, [child.structure for child in self._children()]
 
     def _refilled(self, parameters: Iterator[TensorVariable]) -> Self:
         clone = copy.copy(self)
@@ -130,30 +148,34 @@ class Copula(Parametrised, ABC):
     def log_prob_by_differences(self, point: Point, sides: Sides) -> TensorVariable:
         """Reduce an event with ABOVE coordinates to events without, by P(A) - P(A, U <= u).
 
-        The subtraction keeps absolute precision only, and doubles the work per coordinate.
+        The subtraction keeps absolute precision only.
         """
-        if sides.count(ABOVE) > MAX_ABOVE:
+        above = [j for j, side in enumerate(sides) if side is ABOVE]
+        below = tuple(BELOW if side is ABOVE else side for side in sides)
+        values = self.log_prob(self.corners(point, above), below)
+        for bit in reversed(range(len(above))):
+            values = log_subtract(values[2**bit :], values[: 2**bit])
+        return values[0]
+
+    def corners(self, point: Point, indices: Sequence[int]) -> Point:
+        """Set each subset of these coordinates to 1, along a new first batch axis."""
+        if len(indices) > MAX_ABOVE:
             raise ValueError(
-                f"This event bounds {sides.count(ABOVE)} coordinates from below (flipped, "
-                f"right-censored or exceeded), and the limit is {MAX_ABOVE}. Use fewer, or "
-                "estimate the probability from draws."
+                f"This event bounds {len(indices)} coordinates from below (flipped, right-censored "
+                f"or exceeded), and the limit is {MAX_ABOVE}. Use fewer, or estimate the "
+                "probability from draws."
             )
-        j = sides.index(ABOVE)
-        below = (*sides[:j], BELOW, *sides[j + 1 :])
-        unbounded = Point((*point[:j], Coordinate.one(), *point[j + 1 :]))
-        return log_subtract(self.log_prob(unbounded, below), self.log_prob(point, below))
+        ndim = max(point.ndim, self.batch_ndim)
+        masks = subset_masks(indices, self.d).reshape(-1, *[1] * ndim, self.d)
+        return Point.from_stacked(Coordinate.one().where(masks, point.stacked), self.d)
 
     def log_prob_table(self, point: Point, active: Sequence[int]) -> TensorVariable:
         """Return ``log_prob`` for each subset of ``active`` being AT and all else BELOW.
 
-        Subsets run along a new first axis, in the order of ``subset_masks``.
+        Subsets run along a new first axis, in the order of ``subset_masks``. Products need it of
+        their components when d > 2.
         """
-        entries = [
-            self.log_prob(point, tuple(AT if at else BELOW for at in mask))
-            for mask in subset_masks(active, self.d)
-        ]
-        ndim = max(point.ndim, self.batch_ndim)
-        return pt.stack([pt.atleast_Nd(entry, n=ndim) for entry in pt.broadcast_arrays(*entries)])
+        raise NoDensityError
 
 
 def subset_masks(active: Sequence[int], d: int) -> np.ndarray:

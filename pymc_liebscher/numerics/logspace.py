@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 # Stands for log(0). It is finite, so that sums, differences and gradients of it are never NaN.
@@ -55,9 +56,16 @@ def log_add(*terms: TensorVariable) -> TensorVariable:
     return reduce(add, terms)
 
 
+def softplus(z: TensorVariable) -> TensorVariable:
+    """Return log(1 + exp(z)). Without a compiler, pt.softplus loops in Python."""
+    return log_add(z, as_float(0.0))
+
+
 def log_sum(terms: TensorVariable, axis: int) -> TensorVariable:
     """Return log(sum(exp(terms))) along an axis."""
-    return pt.logsumexp(terms, axis=axis)
+    # On PyTensor 2, pt.logsumexp is stable only after a rewrite, and its gradient not at all.
+    largest = disconnected_grad(pt.max(terms, axis=axis, keepdims=True))
+    return pt.squeeze(largest, axis) + pt.log(pt.exp(terms - largest).sum(axis))
 
 
 def log_subtract(larger: TensorVariable, smaller: TensorVariable) -> TensorVariable:
@@ -88,4 +96,4 @@ def log_exprel(z: TensorVariable) -> TensorVariable:
 def log_softplus(z: TensorVariable) -> TensorVariable:
     """Return log(log(1 + exp(z)))."""
     tiny = z < NEGLIGIBLE
-    return pt.switch(tiny, z, pt.log(pt.softplus(pt.switch(tiny, 0.0, z))))
+    return pt.switch(tiny, z, pt.log(softplus(pt.switch(tiny, 0.0, z))))

@@ -1,0 +1,101 @@
+"""The product with power functions: prod_k C_k(u ** exponents[:, k])."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.construction.product import Factor, Product
+from pymc_liebscher.families.base import Constraint, Copula
+from pymc_liebscher.families.point import Point
+from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.numerics.logspace import safe_log
+
+# Rows may miss 1 by rounding, single precision included.
+SUM_TOLERANCE = 1e-6
+# From this many like components on, one stacked graph is smaller than separate ones.
+_STACK_FROM = 4
+
+
+class Liebscher(Product):
+    core_ndims: ClassVar = {"exponents": 2}
+
+    def __init__(self, components: Sequence[Copula], exponents: TensorVariable) -> None:
+        self.components = tuple(components)
+        self.d = self.components[0].d
+        self.exponents = exponents
+
+    def constraints(self) -> list[Constraint]:
+        sums_to_one = pt.abs(self.exponents.sum(axis=-1) - 1) <= SUM_TOLERANCE
+        valid = pt.all(pt.all(self.exponents >= 0, axis=-1) & sums_to_one, axis=-1)
+        rule = "exponents and shapes lie in [0, 1], and each row of exponents sums to 1"
+        return [(valid, rule), *super().constraints()]
+
+    def factors(self, point: Point) -> list[Factor]:
+        return [_factor(c, point, self.exponents[..., k]) for k, c in enumerate(self.components)]
+
+    def grouped_factors(self, point: Point) -> list[Factor]:
+        groups = self._groups(max(point.ndim, self.batch_ndim))
+        return [_factor(copula, point, powers, count) for copula, powers, count in groups]
+
+    def _groups(self, ndim: int) -> list[tuple[Copula, TensorVariable, int]]:
+        """Return components with their exponents; like ones stacked left of ``ndim`` batch axes."""
+        structures = [component.structure for component in self.components]
+        members: dict[int, list[int]] = {}
+        for k, structure in enumerate(structures):
+            members.setdefault(structures.index(structure), []).append(k)
+        groups = []
+        for columns in members.values():
+            if len(columns) < _STACK_FROM:
+                groups += [(self.components[k], self.exponents[..., k], 1) for k in columns]
+                continue
+            powers = pt.moveaxis(pt.atleast_Nd(self.exponents, n=ndim + 2), -1, 0)
+            if len(columns) < len(self.components):
+                powers = powers[columns]
+            groups.append((_stack([self.components[k] for k in columns], ndim), powers, len(columns)))
+        return groups
+
+    def draw(self, random: Randomness, size: Shape) -> TensorVariable:
+        # The paper's iteration, max(X ** (1 / (1 - a)), Y ** (1 / a)), unrolled and on the log scale.
+        candidates = []
+        for copula, powers, count in self._groups(len(size)):
+            x = copula.draw(random, (count, *size) if count > 1 else size)
+            x = divide_or_drop(x, powers)
+            candidates.append(x.min(axis=0) if count > 1 else x)
+        return reduce(pt.minimum, candidates)
+
+    def margin(self, indices: Sequence[int]) -> Copula:
+        components = [component.margin(indices) for component in self.components]
+        return Liebscher(components, self.exponents[..., list(indices), :])
+
+
+def divide_or_drop(x: TensorVariable, exponent: TensorVariable) -> TensorVariable:
+    """Return x / exponent; with a zero exponent, a value that no minimum picks."""
+    dropped = exponent <= 0
+    return pt.switch(dropped, np.inf, x / pt.switch(dropped, 1.0, exponent))
+
+
+def _factor(copula: Copula, point: Point, powers: TensorVariable, count: int = 1) -> Factor:
+    def log_slope(x: TensorVariable, power: TensorVariable) -> TensorVariable:
+        return safe_log(power) + (1 - power) * x
+
+    if copula.d > 2:
+        powered = Point.from_stacked(point.stacked.power(powers), copula.d)
+        return Factor(copula, powered, log_slope(point.stacked.x, powers), count)
+    columns = [(u, powers[..., j]) for j, u in enumerate(point)]
+    powered = Point(u.power(power) for u, power in columns)
+    return Factor(copula, powered, [log_slope(u.x, power) for u, power in columns], count)
+
+
+def _stack(components: Sequence[Copula], ndim: int) -> Copula:
+    first = components[0]
+    by_position = zip(*(component.parameters for component in components), strict=True)
+    return first.with_parameters(
+        [
+            pt.stack([pt.atleast_Nd(t, n=ndim + core_ndim) for t in pt.broadcast_arrays(*tensors)])
+            for tensors, core_ndim in zip(by_position, first.parameter_ndims, strict=True)
+        ]
+    )

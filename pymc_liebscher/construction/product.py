@@ -1,0 +1,201 @@
+"""Liebscher's product of copulas, each taken at its own transform of the point.
+
+A product is the law of the coordinatewise maximum of independent vectors, one per component. The
+probability of an event is therefore a sum, with no negative term, over which component decides
+each coordinate.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import product
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.archimedean import Archimedean, masked_sums
+from pymc_liebscher.families.base import (
+    ABOVE,
+    AT,
+    BELOW,
+    Copula,
+    NoDensityError,
+    Side,
+    Sides,
+    subset_masks,
+)
+from pymc_liebscher.families.independence import Independence
+from pymc_liebscher.families.point import Point, stack_last
+from pymc_liebscher.numerics.convolution import log_product_of_binomials, subset_convolution
+from pymc_liebscher.numerics.logspace import as_float, log_add, log_sum
+
+# Each further component costs 3**d terms per row.
+MAX_DENSITY_DIMENSION = 10
+
+# How the maximum of two variables can lie on a side; None leaves a variable unconstrained.
+_WAYS: dict[Side | None, list[tuple[Side | None, Side | None]]] = {
+    BELOW: [(BELOW, BELOW)],
+    AT: [(AT, BELOW), (BELOW, AT)],
+    ABOVE: [(ABOVE, None), (BELOW, ABOVE)],
+    None: [(None, None)],
+}
+Event = tuple[Side | None, ...]
+Law = Callable[[Event], TensorVariable]
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A component at its transformed point g(u), with log(g_j'(u_j)) for each coordinate.
+
+    If ``count`` exceeds 1, that many like components lie along the first batch axis.
+    """
+
+    copula: Copula
+    point: Point
+    log_slopes: Sequence[TensorVariable] | TensorVariable
+    count: int = 1
+
+    @property
+    def stacked_slopes(self) -> TensorVariable:
+        slopes = self.log_slopes
+        return slopes if isinstance(slopes, TensorVariable) else stack_last(slopes)
+
+    def pair_law(self, event: Event) -> TensorVariable:
+        """Return the log-probability of an event about two coordinates."""
+        if None in event:
+            # The margins are uniform, whatever the copula.
+            sides = tuple(side or AT for side in event)
+            log_prob = Independence().log_prob(self.point, sides)
+        else:
+            log_prob = self.copula.log_prob(self.point, event)  # type: ignore[arg-type]
+        return sum((self.log_slopes[j] for j in range(2) if event[j] is AT), start=log_prob)
+
+    def table(self, active: Sequence[int], ndim: int) -> TensorVariable:
+        """Return ``log_prob_table`` in terms of the original point, with ``ndim`` batch axes."""
+        masks = subset_masks(active, self.copula.d)
+        parts = self.copula.log_prob_table(self.point, active), masked_sums(self.stacked_slopes, masks)
+        ndim += self.count > 1
+        return pt.add(*(pt.expand_dims(t, tuple(range(1, ndim + 2 - t.ndim))) for t in parts))
+
+
+class Product(Copula):
+    """A copula of the form prod_k C_k(g_1k(u_1), ..., g_dk(u_d)), where prod_k g_jk(u) = u."""
+
+    parts: ClassVar[tuple[str, ...]] = ("components",)
+    components: tuple[Copula, ...]
+
+    @abstractmethod
+    def factors(self, point: Point) -> list[Factor]:
+        """Return one factor for each component, in order."""
+
+    def grouped_factors(self, point: Point) -> list[Factor]:
+        """Return the factors, with like ones stacked where that makes the graph smaller."""
+        return self.factors(point)
+
+    @property
+    def has_density(self) -> bool:
+        return all(component.has_density for component in self.components)
+
+    def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
+        if sides.count(AT) > 1 and not self.has_density:
+            raise NoDensityError
+        if self.d > 2 and ABOVE in sides:
+            return self.log_prob_by_differences(point, sides)
+        factors = self.grouped_factors(point)
+        if set(sides) == {BELOW}:
+            terms = [(factor.copula.log_cdf(factor.point), factor.count) for factor in factors]
+            return sum(term.sum(axis=0) if count > 1 else term for term, count in terms)
+        if self.d == 2:
+            return reduce(_law_of_maximum, map(_pair_law, factors))(sides)
+        active = [j for j, side in enumerate(sides) if side is AT]
+        if (pair := _archimedean_and_independence(factors)) is not None:
+            return _by_polynomial(*pair, active)
+        *others, last = self._tables(factors, active, point)
+        if not others:
+            return last[-1]
+        # Of the last convolution only the entry of the full set is needed.
+        return log_sum(self._convolve(others, active) + last[::-1], axis=0)
+
+    def log_prob_table(self, point: Point, active: Sequence[int]) -> TensorVariable:
+        return self._convolve(self._tables(self.grouped_factors(point), active, point), active)
+
+    @staticmethod
+    def _convolve(tables: Sequence[TensorVariable], active: Sequence[int]) -> TensorVariable:
+        return reduce(lambda a, b: subset_convolution(a, b, len(active)), tables)
+
+    def _tables(
+        self, factors: Sequence[Factor], active: Sequence[int], point: Point
+    ) -> list[TensorVariable]:
+        if len(active) > MAX_DENSITY_DIMENSION:
+            raise ValueError(
+                f"The density of this product in d = {len(active)} dimensions is past the limit of "
+                f"{MAX_DENSITY_DIMENSION}: its cost grows as 3**d. One Archimedean component times "
+                "Independence has a cheaper form. Use that, fewer variables, or Simulator."
+            )
+        ndim = max(point.ndim, self.batch_ndim)
+        return [
+            _fold_axis(
+                factor.table(active, ndim),
+                factor.count,
+                lambda table, index: table[:, index],
+                lambda a, b: self._convolve([a, b], active),
+            )
+            for factor in factors
+        ]
+
+
+def _fold_axis(
+    stack: T, count: int, take: Callable[[T, int | slice], T], combine: Callable[[T, T], T]
+) -> T:
+    """Combine ``count`` stacked items by halving, so that the graph grows as log(count)."""
+    if count == 1:
+        return stack
+    singles = []
+    while count > 1:
+        half, odd = divmod(count, 2)
+        if odd:
+            singles.append(take(stack, count - 1))
+        stack = combine(take(stack, slice(half)), take(stack, slice(half, 2 * half)))
+        count = half
+    return reduce(combine, singles, take(stack, 0))
+
+
+def _pair_law(factor: Factor) -> Law:
+    def take(law: Law, index: int | slice) -> Law:
+        return lambda event: law(event)[index] if any(event) else as_float(0.0)
+
+    return _fold_axis(cache(factor.pair_law), factor.count, take, _law_of_maximum)
+
+
+def _law_of_maximum(first: Law, second: Law) -> Law:
+    @cache
+    def law(event: Event) -> TensorVariable:
+        ways = (zip(*way, strict=True) for way in product(*(_WAYS[side] for side in event)))
+        return log_add(*(first(a) + second(b) for a, b in ways))
+
+    return law
+
+
+def _archimedean_and_independence(factors: Sequence[Factor]) -> tuple[Factor, Factor] | None:
+    if len(factors) == 2 and all(factor.count == 1 for factor in factors):
+        for first, second in (factors, factors[::-1]):
+            if isinstance(first.copula, Archimedean) and isinstance(second.copula, Independence):
+                return first, second
+    return None
+
+
+def _by_polynomial(dependent: Factor, independent: Factor, active: Sequence[int]) -> TensorVariable:
+    """Collect the terms by how many coordinates the Archimedean component decides: cost d**2."""
+    assert isinstance(dependent.copula, Archimedean)
+    inverses, slopes = dependent.copula.log_factors(dependent.point, np.arange(len(active) + 1))
+    x = independent.point.stacked.x
+    weights = independent.stacked_slopes + x, dependent.stacked_slopes + slopes
+    if len(active) < dependent.copula.d:
+        weights = weights[0][..., active], weights[1][..., active]
+    coefficients = log_product_of_binomials(*weights, len(active))
+    inverses = pt.expand_dims(inverses, tuple(range(1, 1 + coefficients.ndim - inverses.ndim)))
+    return log_sum(coefficients + inverses, axis=0) - x.sum(axis=-1)

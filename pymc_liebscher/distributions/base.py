@@ -1,0 +1,78 @@
+"""What all public copula classes share."""
+
+from numbers import Integral
+from typing import Any
+
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.utils import ParameterValueError
+from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher._compat import known_value
+from pymc_liebscher.construction.product import MAX_DENSITY_DIMENSION
+from pymc_liebscher.distributions.observed import check_observed, column_dims
+from pymc_liebscher.distributions.variable import CopulaRV, as_copula, copula_variable
+from pymc_liebscher.families.base import Copula
+from pymc_liebscher.families.point import Point
+
+
+class _Wrapper(pm.Distribution):
+    """Lets PyMC resolve ``shape`` and ``size``; its metaclass keeps ``rv_op`` from subclasses."""
+
+    rv_type = CopulaRV
+    rv_op = staticmethod(copula_variable)
+
+
+class CopulaDistribution(pm.Continuous):
+    """A distribution on the last axis, whose ``dist`` builds a copula and hands it to ``_wrap``."""
+
+    def __new__(
+        cls, name: str, *args: Any, observed: Any = None, dims: Any = None, **kwargs: Any
+    ) -> TensorVariable:
+        if not isinstance(name, str):
+            raise TypeError(
+                f"The first argument of {cls.__name__} is the variable's name, not {name!r}. For a "
+                f"copula to pass to another, use {cls.__name__}.dist(...)."
+            )
+        of_variable = ("initval", "transform", "default_transform", "total_size", "shape", "size")
+        copula = as_copula(cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable}))
+        _refuse_invalid_constants(copula)
+        if observed is not None:
+            values = check_observed(observed, copula.d)
+            if copula.has_density and copula.d > MAX_DENSITY_DIMENSION:
+                # Raises now, rather than when sampling starts, if the density is out of reach.
+                copula.log_density(Point.from_u(pt.dvector(), copula.d))
+            observed, dims = values, column_dims(name, observed, dims)
+        return super().__new__(cls, name, *args, observed=observed, dims=dims, **kwargs)
+
+    @classmethod
+    def _wrap(cls, copula: Copula, **kwargs: Any) -> TensorVariable:
+        if kwargs.get("shape") is not None:
+            _check_last_axis(kwargs["shape"], copula.d)
+        return _Wrapper.dist([copula], label=cls.__name__, **kwargs)
+
+
+def _refuse_invalid_constants(copula: Copula) -> None:
+    for condition, rule in copula.constraints():
+        holds = known_value(condition)
+        if holds is not None and not holds.all():
+            raise ParameterValueError(f"{rule}. Change the constant that was given.")
+
+
+def _check_last_axis(shape: Any, d: int) -> None:
+    """PyMC ignores the last entry of ``shape``, so a wrong one would pass unnoticed."""
+    *_, last = (shape,) if isinstance(shape, Integral) else tuple(shape)
+    if isinstance(last, SharedVariable):
+        last = int(last.get_value())
+    if isinstance(last, Integral) and last != d:
+        raise ValueError(
+            f"The last entry of shape or dims must be the copula's dimension, {d}, not "
+            f"{last}. For n rows use shape=(n, {d}) or size=n."
+        )
+
+
+def dimension(d: Any) -> int:
+    if isinstance(d, bool) or not isinstance(d, Integral) or d < 2:
+        raise ValueError(f"d is the number of variables, an integer of 2 or more; got {d!r}.")
+    return int(d)

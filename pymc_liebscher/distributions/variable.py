@@ -1,0 +1,158 @@
+"""The PyTensor random variable of a copula, and what PyMC dispatches on it."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logcdf, _logprob
+from pymc.logprob.transforms import LogOddsTransform
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Apply, Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_liebscher.families.base import Copula, Parametrised
+from pymc_liebscher.families.point import Point
+from pymc_liebscher.families.randomness import Randomness
+from pymc_liebscher.kernels.density import log_density
+from pymc_liebscher.numerics.logspace import as_float, restore_infinity
+
+_INSIDE = np.finfo("float64").tiny, np.nextafter(1.0, 0.0)
+
+
+class CopulaRV(SymbolicRandomVariable):
+    """Any copula. The inputs are the generator, the size, and all its parameters."""
+
+    _ndim_supp = 1
+
+    def __init__(self, *args: Any, template: Copula, label: str, **kwargs: Any) -> None:
+        self.template, self.name = template, label
+        self._print_name = (label, rf"\operatorname{{{label}}}")
+        super().__init__(*args, **kwargs)
+
+    def copula(self, node: Apply) -> Copula:
+        return self.template.with_parameters(node.inputs[2:])
+
+    def rv_op(self, *parameters: TensorVariable, size: Any = None, rng: Any = None) -> TensorVariable:
+        copula = self.template.with_parameters(parameters)
+        return copula_variable(copula, size=size, rng=rng, label=self.name)
+
+
+def copula_variable(
+    copula: Copula, size: Any = None, rng: Variable | None = None, label: str | None = None
+) -> TensorVariable:
+    """Wrap a copula as an unnamed PyMC distribution."""
+    rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    template = copula.map_parameters(lambda tensor, _: tensor.type())
+    if not rv_size_is_none(size):
+        shape = tuple(size)
+        if len(shape) < copula.batch_ndim:
+            raise ValueError(
+                f"The parameters have {copula.batch_ndim} batch axes, but size, shape, dims or "
+                f"observed leave room for {len(shape)}. Give parameters that are scalars or have "
+                "one value per row."
+            )
+    elif copula.batch_ndim:
+        ndims = template.parameter_ndims
+        shape = tuple(implicit_size_from_params(*template.parameters, ndims_params=ndims))
+    else:
+        shape = ()
+    random = Randomness(rng)
+    guarded = template.map_parameters(lambda tensor, _: checked(tensor, template, fatal=True))
+    # Only rounding can put a draw on the boundary.
+    draws = pt.clip(pt.exp(-guarded.draw(random, shape)), *_INSIDE)
+    cores = ",".join(
+        f"({','.join(f'p{i}_{axis}' for axis in range(ndim))})"
+        for i, ndim in enumerate(copula.parameter_ndims)
+    )
+    op = CopulaRV(
+        inputs=[rng, size, *template.parameters],
+        outputs=[random.rng, pt.specify_shape(draws, (*shape, copula.d))],
+        extended_signature=f"[rng],[size]{cores and ','}{cores}->[rng],(d)",
+        template=template,
+        label=label or type(copula).__name__,
+    )
+    return op(rng, size, *copula.parameters)
+
+
+def as_copula(variable: Any, argument: str = "copula") -> Copula:
+    """Return the mathematics behind a ``.dist()`` or a model variable."""
+    if isinstance(variable, Copula):
+        return variable
+    node = getattr(variable, "owner", None)
+    if node is not None and hasattr(node.op, "copula"):
+        return node.op.copula(node)
+    if isinstance(variable, type):
+        found = f"the class {variable.__name__} itself"
+    elif node is not None and isinstance(node.op, pm.Distribution):
+        found = f"PyMC's {getattr(node.op, '_print_name', [node.op])[0]} distribution"
+    else:
+        found = repr(variable)
+    raise TypeError(
+        f"{argument} must be a copula of pymc_liebscher, such as pml.Gumbel.dist(2.0), but it is "
+        f"{found}."
+    )
+
+
+def checked(expression: TensorVariable, tree: Parametrised, fatal: bool = False) -> TensorVariable:
+    """Attach the parameter constraints. Unless ``fatal``, a model turns a failure into -inf."""
+    constraints = tree.constraints()
+    if not constraints:
+        return expression
+    conditions, rules = zip(*constraints, strict=True)
+    message = "; ".join(dict.fromkeys(rules))
+    return check_parameters(expression, *conditions, msg=message, can_be_replaced_by_ninf=not fatal)
+
+
+def _with_width(value: TensorVariable, d: int) -> TensorVariable:
+    if value.ndim == 0 or value.type.shape[-1] not in (None, d):
+        raise ValueError(
+            f"value must have the copula's {d} variables on its last axis, but its shape is "
+            f"{value.type.shape}. Transpose it, or select {d} columns."
+        )
+    return pt.specify_shape(as_float(value), (*value.type.shape[:-1], d))
+
+
+@_logprob.register(CopulaRV)
+def _copula_logp(op: CopulaRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
+    copula = op.template.with_parameters(parameters)
+    u = _with_width(values[0], copula.d)
+    inside = (u > 0) & (u < 1)
+    logp = log_density(copula, Point.from_u(pt.switch(inside, u, 0.5), copula.d))
+    logp = pt.switch(inside.all(axis=-1), restore_infinity(logp), -np.inf)
+    return maybe_resize(checked(logp, copula), size)
+
+
+@_logcdf.register(CopulaRV)
+def _copula_logcdf(op: CopulaRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
+    copula = op.template.with_parameters(parameters)
+    u = _with_width(value, copula.d)
+    impossible = u <= 0
+    logcdf = copula.log_cdf(Point.from_u(pt.switch(impossible | (u >= 1), 1.0, u), copula.d))
+    logcdf = pt.switch(impossible.any(axis=-1), -np.inf, restore_infinity(logcdf))
+    logcdf = pt.switch(pt.isnan(u).any(axis=-1), np.nan, logcdf)
+    return maybe_resize(checked(logcdf, copula), size)
+
+
+@_support_point.register(CopulaRV)
+def _copula_support_point(op: CopulaRV, rv: TensorVariable, *inputs: Any) -> TensorVariable:
+    return pt.full_like(rv, 0.5)
+
+
+class VectorLogOdds(LogOddsTransform):
+    """The log-odds of each coordinate, with one Jacobian per row."""
+
+    ndim_supp = 1
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return super().log_jac_det(value, *inputs).sum(axis=-1)
+
+
+@_default_transform.register(CopulaRV)
+def _copula_transform(op: CopulaRV, rv: TensorVariable) -> VectorLogOdds:
+    return VectorLogOdds()

@@ -1,0 +1,56 @@
+"""Clayton: phi(u) = (u**-theta - 1) / theta."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.archimedean import Archimedean, leading
+from pymc_liebscher.families.base import Constraint
+from pymc_liebscher.families.bivariate import above_above_from_excess, log_one_minus_exp
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.numerics.logspace import softplus, log_add, log_exprel, log_softplus
+
+
+class Clayton(Archimedean):
+    def constraints(self) -> list[Constraint]:
+        return [((self.theta > 0) & (self.theta < np.inf), "Clayton needs theta > 0")]
+
+    def log_generator(self, u: Coordinate) -> TensorVariable:
+        return u.log_x + log_exprel(self.theta * u.x)
+
+    def log_slope(self, u: Coordinate) -> TensorVariable:
+        return (1 + self.theta) * u.x
+
+    def log_inverse(self, log_t: TensorVariable, order: int) -> TensorVariable:
+        power = self._log_power(log_t, order)
+        return power + pt.log1p(self.theta) if order == 2 else power
+
+    def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
+        factors = pt.log1p(leading(np.arange(orders[-1]), log_t) * self.theta)
+        return pt.cumsum(factors, axis=0)[orders - 1] + self._log_power(
+            log_t, leading(orders, log_t)
+        )
+
+    def _log_power(self, log_t: TensorVariable, order: int | np.ndarray) -> TensorVariable:
+        return -(1 / self.theta + order) * softplus(pt.log(self.theta) + log_t)
+
+    def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
+        return random.log_gamma(1 / self.theta, size) + pt.log(self.theta)
+
+    def _log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return log(-log(C / u))."""
+        log_theta = pt.log(self.theta)
+        return log_softplus(log_theta + self.log_generator(v) - self.theta * u.x) - log_theta
+
+    def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return log_one_minus_exp(self._log_gap(u, v)) - u.x
+
+    def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return log_one_minus_exp(self._log_gap(u, v) + pt.log1p(self.theta))
+
+    def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # (uv / C)**theta = 1 - (1 - u**theta)(1 - v**theta)
+        a, b = u.power(self.theta), v.power(self.theta)
+        ratio = Coordinate.from_tails(log_add(-a.x, a.log_rest - b.x), a.log_rest + b.log_rest)
+        return above_above_from_excess(u, v, ratio.log_x - pt.log(self.theta))

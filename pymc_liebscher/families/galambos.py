@@ -1,0 +1,35 @@
+"""Galambos: l(x, y) = x + y - (x**-theta + y**-theta)**(-1 / theta)."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import Constraint
+from pymc_liebscher.families.bivariate import log_one_minus_exp
+from pymc_liebscher.families.extreme_value import ExtremeValue
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.numerics.logspace import log_softplus
+
+
+class Galambos(ExtremeValue):
+    def constraints(self) -> list[Constraint]:
+        return [((self.theta > 0) & (self.theta < np.inf), "Galambos needs theta > 0")]
+
+    def _log_shrinkage(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return log(-log(e / x)), where e = x + y - l."""
+        return log_softplus(self.theta * (u.log_x - v.log_x)) - pt.log(self.theta)
+
+    def _slope_of_excess(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        return Coordinate.from_log_x(self._log_shrinkage(u, v) + pt.log1p(self.theta))
+
+    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        return self._slope_of_excess(u, v).reflected
+
+    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return v.log_x + log_one_minus_exp(self._log_shrinkage(v, u))
+
+    def log_curvature(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # (1 + theta) (de/dx) (de/dy) / e
+        log_e = u.log_x - pt.exp(self._log_shrinkage(u, v))
+        slopes = self._slope_of_excess(u, v).x + self._slope_of_excess(v, u).x
+        return pt.log1p(self.theta) - slopes - log_e

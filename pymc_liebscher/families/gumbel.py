@@ -1,0 +1,91 @@
+"""Gumbel: phi(u) = (-log u)**theta. It is also an extreme-value copula."""
+
+from functools import cache
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.archimedean import Archimedean, leading
+from pymc_liebscher.families.base import Constraint
+from pymc_liebscher.families.bivariate import log_one_minus_exp
+from pymc_liebscher.families.extreme_value import ExtremeValueTails
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.numerics.logspace import TINY, log_add, log_softplus, log_sum, safe_log
+
+
+def one_minus_inverse(theta: TensorVariable) -> TensorVariable:
+    """Return 1 - 1 / theta, kept positive so that its log has a gradient at theta = 1."""
+    # A switch, not a sum: rewrites would fold TINY into the 1.
+    return pt.switch(theta > 1, (theta - 1) / theta, pt.log(theta) + TINY)
+
+
+class Gumbel(Archimedean, ExtremeValueTails):
+    def constraints(self) -> list[Constraint]:
+        return [((self.theta >= 1) & (self.theta < np.inf), "Gumbel needs theta >= 1")]
+
+    def log_generator(self, u: Coordinate) -> TensorVariable:
+        return self.theta * u.log_x
+
+    def log_slope(self, u: Coordinate) -> TensorVariable:
+        return pt.log(self.theta) + (self.theta - 1) * u.log_x + u.x
+
+    def log_inverse(self, log_t: TensorVariable, order: int) -> TensorVariable:
+        log_root, log_theta = log_t / self.theta, pt.log(self.theta)
+        if order == 0:
+            return -pt.exp(log_root)
+        first = -pt.exp(log_root) - one_minus_inverse(self.theta) * log_t - log_theta
+        if order == 1:
+            return first
+        return first - log_t + log_add(log_root - log_theta, pt.log(one_minus_inverse(self.theta)))
+
+    def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
+        powers = np.arange(orders[-1] + 1)
+        beta = pt.atleast_Nd(one_minus_inverse(self.theta), n=log_t.ndim)
+        beta_powers = pt.exp(leading(powers, log_t) * pt.log(beta))
+        counts = leading(_derivative_coefficients(orders[-1])[orders], log_t)
+        log_coefficients = safe_log((counts * beta_powers).sum(axis=2))
+        log_argument = log_t / self.theta - pt.log(self.theta)
+        polynomial = log_sum(log_coefficients + leading(powers, log_t) * log_argument, axis=1)
+        return self.log_inverse(log_t, 0) - leading(orders, log_t) * log_t + polynomial
+
+    def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
+        # Kanter's (1975) representation of the positive stable law.
+        angle, beta = np.pi * (1 - random.uniform(size)), one_minus_inverse(self.theta)
+        spread = safe_log(pt.sin(beta * angle)) - pt.log(random.exponential(size))
+        return (
+            pt.log(pt.sin(angle / self.theta))
+            - self.theta * pt.log(pt.sin(angle))
+            + (self.theta - 1) * spread
+        )
+
+    def _log_log_growth(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return log(log(1 + (y / x)**theta))."""
+        return log_softplus(self.theta * (v.log_x - u.log_x))
+
+    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        return Coordinate.from_log_x(
+            pt.log(one_minus_inverse(self.theta)) + self._log_log_growth(u, v)
+        )
+
+    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # l - x = l (1 - x / l)
+        log_l = log_add(self.log_generator(u), self.log_generator(v)) / self.theta
+        return log_l + log_one_minus_exp(self._log_log_growth(u, v) - pt.log(self.theta))
+
+
+@cache
+def _derivative_coefficients(order: int) -> np.ndarray:
+    """Return N with |psi^(k)(t)| = psi(t) t**-k sum N[k, m, i] (t**(1/theta) / theta)**m beta**i.
+
+    In powers of beta = 1 - 1 / theta no coefficient is negative, so nothing cancels.
+    """
+    counts = np.zeros((order + 1,) * 3)
+    counts[0, 0, 0] = 1
+    m = np.arange(order + 1)[:, None]
+    for k in range(order):
+        counts[k + 1] = (k - m) * counts[k]
+        counts[k + 1, :, 1:] += m * counts[k, :, :-1]
+        counts[k + 1, 1:] += counts[k, :-1]
+    return counts

@@ -1,0 +1,58 @@
+"""Gumbel-Barnett: C(u, v) = uv exp(-theta log u log v)."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import Constraint
+from pymc_liebscher.families.bivariate import Bivariate, log_one_minus_exp
+from pymc_liebscher.families.point import Coordinate, stack_last
+from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.numerics.logspace import log_add, log_exprel, safe_log
+
+
+class GumbelBarnett(Bivariate):
+    def constraints(self) -> list[Constraint]:
+        return [((self.theta >= 0) & (self.theta <= 1), "GumbelBarnett needs 0 <= theta <= 1")]
+
+    def _log_blend(self, log_value: TensorVariable) -> TensorVariable:
+        """Return log(1 - theta + theta value)."""
+        return log_add(safe_log(1 - self.theta), safe_log(self.theta) + log_value)
+
+    def below_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return -u.x - v.x - self.theta * u.x * v.x
+
+    def at_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return pt.log1p(self.theta * v.x) - v.x - self.theta * u.x * v.x
+
+    def at_at(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        total = log_add(u.log_x + pt.log1p(self.theta * v.x), v.log_x)
+        return self._log_blend(total) - self.theta * u.x * v.x
+
+    def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return log_one_minus_exp(v.log_x + pt.log1p(self.theta * u.x)) - u.x
+
+    def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # -log P(V <= v | u) = y (1 - theta + theta (x + 1 - log1p(z) / z)), with z = theta y
+        z = self.theta * v.x
+        small = z < 1e-3
+        w, large = pt.switch(small, z, 0.0), pt.switch(small, 1.0, z)
+        series = safe_log(self.theta) + v.log_x + pt.log(1 / 2 - w * (1 / 3 - w * (1 / 4 - w / 5)))
+        shortfall = pt.switch(small, series, pt.log(1 - pt.log1p(large) / large))
+        return log_one_minus_exp(v.log_x + self._log_blend(log_add(u.log_x, shortfall)))
+
+    def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # The result is (1 - u)(1 - v)(1 - theta + theta (1 - exp(-s))).
+        leading_term = log_add(u.log_x, v.log_x) - np.log(2)
+        s = log_exprel(u.x) + log_exprel(v.x) - log_exprel(-self.theta * u.x * v.x)
+        tiny = leading_term < -37
+        log_s = pt.switch(tiny, leading_term, pt.log(pt.switch(tiny, 1.0, s)))
+        return u.log_rest + v.log_rest + self._log_blend(log_one_minus_exp(log_s))
+
+    def draw(self, random: Randomness, size: Shape) -> TensorVariable:
+        # Given x, y mixes a Gamma(1) and a Gamma(2) of one rate.
+        x = random.exponential(size)
+        rate = 1 + self.theta * x
+        second_stage = random.uniform(size) * rate < self.theta
+        y = (random.exponential(size) + second_stage * random.exponential(size)) / rate
+        return stack_last([x, y])

@@ -1,0 +1,87 @@
+"""Joe: phi(u) = -log(1 - (1 - u)**theta)."""
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.archimedean import Archimedean, leading, log_geometric
+from pymc_liebscher.families.base import Constraint
+from pymc_liebscher.families.bivariate import log_one_minus_exp
+from pymc_liebscher.families.gumbel import Gumbel, one_minus_inverse
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.numerics.logspace import softplus, LOG_ZERO, log_add, log_softplus, log_sum
+
+
+class Joe(Archimedean):
+    def constraints(self) -> list[Constraint]:
+        return [((self.theta >= 1) & (self.theta < np.inf), "Joe needs theta >= 1")]
+
+    def _powered_rest(self, u: Coordinate) -> Coordinate:
+        """Return (1 - u)**theta."""
+        return u.reflected.power(self.theta)
+
+    def log_generator(self, u: Coordinate) -> TensorVariable:
+        return self._powered_rest(u).reflected.log_x
+
+    def log_slope(self, u: Coordinate) -> TensorVariable:
+        return pt.log(self.theta) + (self.theta - 1) * u.log_rest - self._powered_rest(u).log_rest
+
+    def log_inverse(self, log_t: TensorVariable, order: int) -> TensorVariable:
+        decay = Coordinate.from_log_x(log_t)
+        if order == 0:
+            return decay.reflected.power(1 / self.theta).log_rest
+        beta = one_minus_inverse(self.theta)
+        first = -pt.log(self.theta) - decay.x - beta * decay.log_rest
+        return first if order == 1 else first + softplus(pt.log(beta) - decay.x - decay.log_rest)
+
+    def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
+        # |psi^(k)| = |psi'| sum_m S(k, m + 1) beta (beta + 1) ... (beta + m - 1) odds**m
+        decay = Coordinate.from_log_x(log_t)
+        m = leading(np.arange(orders[-1]), log_t)
+        factors = pt.log(one_minus_inverse(self.theta) + np.maximum(m - 1, 0)) * (m > 0)
+        terms = pt.cumsum(factors, axis=0) - m * (decay.x + decay.log_rest)
+        stirling = leading(_log_stirling_numbers(orders[-1])[orders, 1:], log_t)
+        return self.log_inverse(log_t, 1) + log_sum(stirling + terms, axis=1)
+
+    def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
+        # Sibuya's law is geometric, with a Beta(1 / theta, 1 - 1 / theta) chance of success.
+        success = random.log_gamma(1 / self.theta, size)
+        failure = random.log_gamma(one_minus_inverse(self.theta), size)
+        return log_geometric(log_softplus(success - failure), random, size)
+
+    def _log_odds(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return log(r), where (1 - C)**theta = (1 - u)**theta (1 + r)."""
+        return self.theta * (v.log_rest - u.log_rest) + self._powered_rest(u).log_rest
+
+    def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # u - C = (1 - C) (1 - (1 + r)**(-1 / theta))
+        total = log_add(
+            self.theta * u.log_rest, self.theta * v.log_rest + self._powered_rest(u).log_rest
+        )
+        growth = log_softplus(self._log_odds(u, v)) - pt.log(self.theta)
+        return total / self.theta + log_one_minus_exp(growth)
+
+    def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        growth = pt.log(one_minus_inverse(self.theta)) + log_softplus(self._log_odds(u, v))
+        return log_one_minus_exp(log_add(growth, self.log_generator(v)))
+
+    def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        # With a = (1 - u)**theta, b likewise: Gumbel's excess at (1 - u, 1 - v), plus
+        # (a + b)**(1 / theta) - (a + b - ab)**(1 / theta).
+        excess = Gumbel(self.theta).log_excess(
+            Coordinate.from_log_x(u.log_rest), Coordinate.from_log_x(v.log_rest)
+        )
+        log_a, log_b = self.theta * u.log_rest, self.theta * v.log_rest
+        shrinkage = log_softplus(-log_add(self._powered_rest(u).log_rest - log_a, -log_b))
+        remainder = log_one_minus_exp(shrinkage - pt.log(self.theta))
+        return log_add(excess, log_add(log_a, log_b) / self.theta + remainder)
+
+
+def _log_stirling_numbers(order: int) -> np.ndarray:
+    """Return log(S[k, m]) for the Stirling numbers of the second kind."""
+    numbers = np.zeros((order + 1, order + 1))
+    numbers[0, 0] = 1
+    for k in range(order):
+        numbers[k + 1, 1:] = np.arange(1, order + 1) * numbers[k, 1:] + numbers[k, :-1]
+    return np.log(numbers, out=np.full_like(numbers, LOG_ZERO), where=numbers > 0)
