@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-
 import pytensor.tensor as pt
 from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.graph.utils import MissingInputError
@@ -60,7 +59,8 @@ class Link(BaseLink):
         outside = [
             variable
             for variable in truncated_graph_inputs(list(graphs.values()), [t])
-            if variable is not t and not (isinstance(variable, pt.TensorConstant) and not variable.ndim)
+            if variable is not t
+            and not (isinstance(variable, pt.TensorConstant) and not variable.ndim)
         ]
         self._inputs = (t, *(pt.dscalar() for _ in outside))
         replacements = dict(zip([t, *outside], self._inputs, strict=True))

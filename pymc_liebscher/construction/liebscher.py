@@ -55,11 +55,13 @@ class Liebscher(Product):
             powers = pt.moveaxis(pt.atleast_Nd(self.exponents, n=ndim + 2), -1, 0)
             if len(columns) < len(self.components):
                 powers = powers[columns]
-            groups.append((_stack([self.components[k] for k in columns], ndim), powers, len(columns)))
+            groups.append(
+                (_stack([self.components[k] for k in columns], ndim), powers, len(columns))
+            )
         return groups
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
-        # The paper's iteration, max(X ** (1 / (1 - a)), Y ** (1 / a)), unrolled and on the log scale.
+        # The paper's iteration max(X ** (1 / (1 - a)), Y ** (1 / a)), unrolled, on the log scale.
         candidates = []
         for copula, powers, count in self._groups(len(size)):
             x = copula.draw(random, (count, *size) if count > 1 else size)

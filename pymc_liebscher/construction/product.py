@@ -77,7 +77,10 @@ class Factor:
     def table(self, active: Sequence[int], ndim: int) -> TensorVariable:
         """Return ``log_prob_table`` in terms of the original point, with ``ndim`` batch axes."""
         masks = subset_masks(active, self.copula.d)
-        parts = self.copula.log_prob_table(self.point, active), masked_sums(self.stacked_slopes, masks)
+        parts = (
+            self.copula.log_prob_table(self.point, active),
+            masked_sums(self.stacked_slopes, masks),
+        )
         ndim += self.count > 1
         return pt.add(*(pt.expand_dims(t, tuple(range(1, ndim + 2 - t.ndim))) for t in parts))
 

@@ -60,7 +60,9 @@ def core_shape(tensor: TensorVariable, ndim: int) -> tuple[int | None, ...]:
     return tuple(lengths)
 
 
-def with_core_shape(value: Any, core: tuple[int, ...], argument: str, meaning: str) -> TensorVariable:
+def with_core_shape(
+    value: Any, core: tuple[int, ...], argument: str, meaning: str
+) -> TensorVariable:
     tensor = as_float(value)
     found = core_shape(tensor, len(core))
     if len(found) < len(core) or any(f not in (None, c) for f, c in zip(found, core, strict=True)):
@@ -107,7 +109,9 @@ def link_rows(links: Any, d: int, count: int) -> list[list[BaseLink]]:
             f"links must be a list of {count - 1} lists, one for each component after the first, "
             f"each with {d} links, one per variable; got {links!r}."
         )
-    return [[_link(f, f"links[{k}][{j}]") for j, f in enumerate(row)] for k, row in enumerate(links)]
+    return [
+        [_link(f, f"links[{k}][{j}]") for j, f in enumerate(row)] for k, row in enumerate(links)
+    ]
 
 
 def _link(link: Any, argument: str) -> BaseLink:
@@ -115,7 +119,7 @@ def _link(link: Any, argument: str) -> BaseLink:
         return link
     if not callable(link):
         raise TypeError(
-            f"{argument} must be a function of t or a link such as pml.PowerLink(0.5); got {link!r}."
+            f"{argument} must be a function of t, or a link like pml.PowerLink(0.5); got {link!r}."
         )
     try:
         return Link(link)

@@ -36,7 +36,9 @@ class CopulaDistribution(pm.Continuous):
                 f"copula to pass to another, use {cls.__name__}.dist(...)."
             )
         of_variable = ("initval", "transform", "default_transform", "total_size", "shape", "size")
-        copula = as_copula(cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable}))
+        copula = as_copula(
+            cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable})
+        )
         _refuse_invalid_constants(copula)
         if observed is not None:
             values = check_observed(observed, copula.d)

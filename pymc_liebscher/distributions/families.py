@@ -5,7 +5,19 @@ from typing import Any
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.distributions.base import CopulaDistribution, dimension
-from pymc_liebscher.families import (ali_mikhail_haq, clayton, comonotonic, frank, galambos, gaussian, gumbel, gumbel_barnett, husler_reiss, independence, joe)
+from pymc_liebscher.families import (
+    ali_mikhail_haq,
+    clayton,
+    comonotonic,
+    frank,
+    galambos,
+    gaussian,
+    gumbel,
+    gumbel_barnett,
+    husler_reiss,
+    independence,
+    joe,
+)
 
 
 class Independence(CopulaDistribution):

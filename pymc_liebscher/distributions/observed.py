@@ -12,7 +12,7 @@ from pymc_liebscher.data import numeric_table
 
 
 def check_observed(observed: Any, d: int) -> Any:
-    """Return copula data as floats, or refuse them. ``pm.Data`` is checked and returned as it is."""
+    """Return copula data as floats, or refuse them. ``pm.Data`` is checked and left as it is."""
     symbolic = isinstance(observed, Variable)
     values, names = numeric_table(evaluate(observed) if symbolic else observed, "observed")
     check_width(values.shape, d)
@@ -56,7 +56,7 @@ def check_width(shape: tuple[int, ...], d: int) -> None:
 
 
 def column_dims(name: str, observed: Any, dims: Any) -> Any:
-    """Return ``dims``; without any, make ones that carry a DataFrame's column names into results."""
+    """Return ``dims``; without any, make ones that carry a DataFrame's column names along."""
     if dims is not None or not isinstance(observed, pd.DataFrame):
         return dims
     labels = [str(label) for label in observed.columns]

@@ -38,7 +38,9 @@ class CopulaRV(SymbolicRandomVariable):
     def copula(self, node: Apply) -> Copula:
         return self.template.with_parameters(node.inputs[2:])
 
-    def rv_op(self, *parameters: TensorVariable, size: Any = None, rng: Any = None) -> TensorVariable:
+    def rv_op(
+        self, *parameters: TensorVariable, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
         copula = self.template.with_parameters(parameters)
         return copula_variable(copula, size=size, rng=rng, label=self.name)
 
@@ -119,7 +121,9 @@ def _with_width(value: TensorVariable, d: int) -> TensorVariable:
 
 
 @_logprob.register(CopulaRV)
-def _copula_logp(op: CopulaRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
+def _copula_logp(
+    op: CopulaRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any
+) -> TensorVariable:
     copula = op.template.with_parameters(parameters)
     u = _with_width(values[0], copula.d)
     inside = (u > 0) & (u < 1)
@@ -129,7 +133,9 @@ def _copula_logp(op: CopulaRV, values: list, rng: Any, size: Any, *parameters: A
 
 
 @_logcdf.register(CopulaRV)
-def _copula_logcdf(op: CopulaRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
+def _copula_logcdf(
+    op: CopulaRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any
+) -> TensorVariable:
     copula = op.template.with_parameters(parameters)
     u = _with_width(value, copula.d)
     impossible = u <= 0

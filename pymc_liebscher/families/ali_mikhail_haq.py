@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.families.base import Constraint
 from pymc_liebscher.families.bivariate import Bivariate
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.numerics.logspace import softplus, log_add, safe_log
+from pymc_liebscher.numerics.logspace import log_add, safe_log, softplus
 
 _LOG_2 = np.log(2)
 

@@ -57,10 +57,10 @@ class Parametrised:
             yield from getattr(self, name)
 
     def _leaves(self) -> Iterator[tuple[TensorVariable, int]]:
-        for name, core_ndim in self.core_ndims.items():
-            yield getattr(self, name), core_ndim
         for child in self._children():
             yield from child._leaves()
+        for name, core_ndim in self.core_ndims.items():
+            yield getattr(self, name), core_ndim
 
     @property
     def parameters(self) -> list[TensorVariable]:
@@ -93,10 +93,10 @@ class Parametrised:
 
     def _refilled(self, parameters: Iterator[TensorVariable]) -> Self:
         clone = copy.copy(self)
-        for name in self.core_ndims:
-            setattr(clone, name, next(parameters))
         for name in self.parts:
             setattr(clone, name, tuple(part._refilled(parameters) for part in getattr(self, name)))
+        for name in self.core_ndims:
+            setattr(clone, name, next(parameters))
         return clone
 
     def map_parameters(self, change: Callable[[TensorVariable, int], TensorVariable]) -> Self:

@@ -9,7 +9,7 @@ from pymc_liebscher.families.base import Constraint
 from pymc_liebscher.families.bivariate import above_above_from_excess, log_one_minus_exp
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.numerics.logspace import softplus, log_add, log_exprel, log_softplus
+from pymc_liebscher.numerics.logspace import log_add, log_exprel, log_softplus, softplus
 
 
 class Clayton(Archimedean):

@@ -10,7 +10,7 @@ from pymc_liebscher.families.bivariate import log_one_minus_exp
 from pymc_liebscher.families.gumbel import Gumbel, one_minus_inverse
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.numerics.logspace import softplus, LOG_ZERO, log_add, log_softplus, log_sum
+from pymc_liebscher.numerics.logspace import LOG_ZERO, log_add, log_softplus, log_sum, softplus
 
 
 class Joe(Archimedean):

@@ -11,7 +11,7 @@ Shape = tuple[TensorVariable | int, ...]
 
 
 class Randomness:
-    """Threads one symbolic generator through a sampler; ``rng`` is its state after the last draw."""
+    """Threads one symbolic generator through a sampler; ``rng`` is its latest state."""
 
     def __init__(self, rng: Variable) -> None:
         self.rng = rng

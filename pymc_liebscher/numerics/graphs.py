@@ -24,4 +24,6 @@ def is_constant(variable: Variable) -> bool:
 
 def elementwise_slope(value: TensorVariable, argument: TensorVariable) -> TensorVariable:
     """Differentiate an elementwise expression by an argument that has its whole shape."""
-    return grad(None, argument, known_grads={value: value.ones_like()}, disconnected_inputs="ignore")
+    return grad(
+        None, argument, known_grads={value: value.ones_like()}, disconnected_inputs="ignore"
+    )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import clone_replace
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.numerics.graphs import free_tensors
@@ -33,7 +33,7 @@ def solve_increasing(
     ) -> list[TensorVariable]:
         middle = (low + high) / 2
         replacements = dict(zip([trial, *surroundings], [middle, *inner], strict=True))
-        short = graph_replace(residual, replacements, strict=False) < 0
+        short = clone_replace(residual, replacements) < 0
         bracket = pt.switch(short, middle, low), pt.switch(short, high, middle)
         return [pt.specify_shape(end, low.type.shape) for end in bracket]
 
