@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.graph.utils import MissingInputError
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
@@ -14,7 +13,7 @@ from pymc_liebscher.construction.links import BaseLink, Share
 from pymc_liebscher.families.base import Constraint
 from pymc_liebscher.families.bivariate import LOG_X_RANGE
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.numerics.graphs import elementwise_slope
+from pymc_liebscher.numerics.graphs import elementwise_slope, free_tensors, is_constant
 from pymc_liebscher.numerics.logspace import as_float, safe_log
 from pymc_liebscher.numerics.roots import solve_increasing
 
@@ -56,12 +55,8 @@ class Link(BaseLink):
         t = pt.dscalar("t")
         graphs = {name: _trace(f, t, name) for name, f in given.items() if f is not None}
         # What the functions take from outside becomes a parameter, so that PyMC can see it.
-        outside = [
-            variable
-            for variable in truncated_graph_inputs(list(graphs.values()), [t])
-            if variable is not t
-            and not (isinstance(variable, pt.TensorConstant) and not variable.ndim)
-        ]
+        taken = free_tensors(list(graphs.values()), t)
+        outside = [variable for variable in taken if variable.ndim or not is_constant(variable)]
         self._inputs = (t, *(pt.dscalar() for _ in outside))
         replacements = dict(zip([t, *outside], self._inputs, strict=True))
         self._graphs = {name: _replay(graph, replacements) for name, graph in graphs.items()}
@@ -164,7 +159,7 @@ def _replay(output: TensorVariable, known: dict[TensorVariable, TensorVariable])
     def rebuild(variable: TensorVariable) -> TensorVariable:
         if variable not in known:
             node = variable.owner
-            if node is None:
+            if is_constant(variable):
                 return variable
             if not isinstance(node.op, Elemwise | DimShuffle):
                 raise TypeError(

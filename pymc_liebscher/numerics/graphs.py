@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 from pytensor.gradient import grad
 from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import ancestors, truncated_graph_inputs
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor import TensorVariable
 
 
-def free_tensors(outputs: Sequence[Variable], arguments: Sequence[Variable]) -> list[Variable]:
-    """Return the variables that a function of ``arguments`` took from its surroundings."""
-    return [
-        variable
-        for variable in truncated_graph_inputs(outputs, arguments)
-        if variable not in arguments and not is_constant(variable)
-    ]
+def free_tensors(outputs: Sequence[Variable], argument: Variable) -> list[Variable]:
+    """Return the variables that a function of ``argument`` took from its surroundings."""
+    dependent, used = {argument}, []
+    for node in toposort(outputs):
+        if dependent.intersection(node.inputs):
+            dependent.update(node.outputs)
+            used += node.inputs
+    return [variable for variable in dict.fromkeys([*used, *outputs]) if variable not in dependent]
 
 
 def is_constant(variable: Variable) -> bool:

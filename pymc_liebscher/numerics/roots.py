@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph.replace import clone_replace
+from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.numerics.graphs import free_tensors
+from pymc_liebscher.numerics.graphs import free_tensors, is_constant
 from pymc_liebscher.numerics.logspace import as_float
 
 
@@ -26,14 +26,13 @@ def solve_increasing(
     trial = lower.type()
     residual = function(trial)
     # Scan would pull everything upstream into the loop, random draws included.
-    surroundings = free_tensors([residual], [trial])
+    surroundings = [v for v in free_tensors([residual], trial) if not is_constant(v)]
 
     def halve(
-        low: TensorVariable, high: TensorVariable, *inner: TensorVariable
+        low: TensorVariable, high: TensorVariable, *_: TensorVariable
     ) -> list[TensorVariable]:
         middle = (low + high) / 2
-        replacements = dict(zip([trial, *surroundings], [middle, *inner], strict=True))
-        short = clone_replace(residual, replacements) < 0
+        short = graph_replace(residual, {trial: middle}) < 0
         bracket = pt.switch(short, middle, low), pt.switch(short, high, middle)
         return [pt.specify_shape(end, low.type.shape) for end in bracket]
 
