@@ -15,6 +15,7 @@ from pymc_liebscher.measures.ranked import (
     ordinal_ranks,
     pair_positions,
     rank_columns,
+    read_table,
 )
 
 _REMEDIES = {
@@ -82,6 +83,17 @@ class Observed:
             )
         return cls(idata, var_name, observed[var_name], list(range(observed[var_name].shape[1])))
 
+    @classmethod
+    def from_source(cls, source: Any, var_name: str | None) -> "Observed":
+        """Read a sampler's result, or a plain table."""
+        if is_result(source):
+            return cls.read(source, var_name)
+        values, names = read_table(source)
+        table = xr.DataArray(values, dims=("row", "column"))
+        if names != list(range(len(names))):
+            table["column"] = np.fromiter(names, dtype=object)
+        return cls(source, var_name or "column", table, list(range(len(names))))
+
     @property
     def all_names(self) -> list[Hashable]:
         return self.table[self.table.dims[1]].values.tolist()
@@ -89,6 +101,12 @@ class Observed:
     @property
     def names(self) -> list[Hashable]:
         return [self.all_names[j] for j in self.positions]
+
+    @property
+    def labels(self) -> list[str]:
+        if self.all_names == list(range(self.table.shape[1])):
+            return [f"{self.var_name}[{j}]" for j in self.positions]
+        return [str(name) for name in self.names]
 
     def select(self, pair: Pair) -> "Observed":
         return replace(self, positions=pair_positions(pair, self.all_names))

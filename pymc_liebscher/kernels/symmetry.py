@@ -70,7 +70,6 @@ def reorder_ties(
     partner: np.ndarray,
     starts: np.ndarray,
     ends: np.ndarray,
-
     prior: np.ndarray,
     sweeps: int,
     rng: np.random.Generator,

@@ -74,7 +74,7 @@ class RankedSample:
         return self.count_below(np.array(limits)) / self.n
 
     def shares_below(self, level: float) -> np.ndarray:
-        """The part of each entry's group of ties that lies in the lowest ``level`` of its column."""
+        """The part of each entry's group of ties in the lowest ``level`` of its column."""
         shares = (level * self.n - self.starts) / (self.ends - self.starts)
         return self.by_row(np.clip(shares, 0, 1))
 

@@ -3,12 +3,17 @@
 import arviz as az
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 
 def clayton(rng, size, theta, d=2):
     size = np.atleast_1d(size)
     frailty = rng.gamma(1 / theta, size=(*size, 1))
     return (1 + rng.exponential(size=(*size, d)) / frailty) ** (-1 / theta)
+
+
+def gaussian(rng, n, rho):
+    return ndtr(rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], n))
 
 
 def with_independence(rng, u, shapes):
