@@ -1,0 +1,51 @@
+"""Many draws of a model's prior, and expressions of them, at once and without a compiler."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher._compat import evaluate, numpy_function
+
+Batch = list[np.ndarray]
+
+
+def prior_sampler(
+    model: pm.Model, variables: Sequence[TensorVariable], count: int, random_seed: int
+) -> Callable[[], Batch]:
+    """Return a function that makes ``count`` new joint draws of the variables at each call."""
+    variables, random = list(variables), set(model.basic_RVs)
+    if not variables:
+        return list
+    if all(random.isdisjoint(ancestors(variable.owner.inputs)) for variable in variables):
+        shapes = [draw.shape for draw in evaluate(variables, random_seed)]
+        resized = [
+            change_dist_size(variable, (count, *shape[: len(shape) - variable.owner.op.ndim_supp]))
+            for variable, shape in zip(variables, shapes, strict=True)
+        ]
+        return numpy_function([], resized, random_seed)
+    # PyMC cannot resize every kind of variable together with its parents.
+    draw = numpy_function([], variables, random_seed)
+    return lambda: [np.stack(draws) for draws in zip(*(draw() for _ in range(count)), strict=True)]
+
+
+def batch_function(
+    variables: Sequence[TensorVariable], expressions: Sequence[TensorVariable]
+) -> Callable[[int, Batch], Batch]:
+    """Return a function from a count, and that many values of the variables, to the expressions'."""
+    inputs = [pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in variables]
+    outputs = vectorize_graph(list(expressions), dict(zip(variables, inputs, strict=True)))
+    function = numpy_function(inputs, outputs)
+
+    def call(count: int, values: Batch) -> Batch:
+        return [
+            np.broadcast_to(result, (count, *result.shape)) if result.ndim == e.ndim else result
+            for result, e in zip(map(np.asarray, function(*values)), expressions, strict=True)
+        ]
+
+    return call

@@ -1,0 +1,147 @@
+"""The distance from observed to simulated data as a PyTensor graph.
+
+Importing this module loads Numba, so the rest of the package imports it where it is needed.
+"""
+
+import warnings
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.simulator import SimulatorRV
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch import basic as numba_basic
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.basic import UniformRV
+
+from pymc_liebscher._compat import known_value
+from pymc_liebscher.abc.comparison import SEED_RANGE, Comparison, Settings
+from pymc_liebscher.abc.drawing import Drawer
+from pymc_liebscher.abc.guards import USE_ABC, SimulatorMisuseError
+from pymc_liebscher.distributions.observed import check_observed
+from pymc_liebscher.families.base import Copula
+from pymc_liebscher.kernels import exponentials, hilbert, ranks, simulation
+from pymc_liebscher.kernels.simulation import product_distances
+
+
+class SeedRV(UniformRV, SimulatorRV):
+    """A uniform variate. PyMC lets a log-probability hold one only if it is a SimulatorRV."""
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, low: Any, high: Any, size: Any) -> Any:
+        return rng.uniform(low, high, size)
+
+
+class _Distance(Op):
+    """Takes a seed, the inputs of a Drawer and the observed data; gives the distance."""
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor_variable(tensor) for tensor in inputs], [pt.dscalar()])
+
+    def infer_shape(self, *args: Any) -> list[tuple]:
+        return [()]
+
+    def L_op(self, *args: Any) -> Any:
+        # PyMC would answer a NotImplementedError by switching to Metropolis or Powell, silently.
+        raise SimulatorMisuseError(
+            "A Simulator's pseudo-likelihood is random and has no gradient, so NUTS, variational "
+            f"inference and find_MAP cannot use it. {USE_ABC}"
+        )
+
+    pullback = L_op
+
+
+def _kernel_distance(replicates: int, match_margins: bool) -> Callable[..., np.ndarray]:
+    def kernel_distance(
+        seed: Any,
+        valid: Any,
+        exponents: np.ndarray,
+        thetas: np.ndarray,
+        points: np.ndarray,
+        values: np.ndarray,
+        run_starts: np.ndarray,
+        splits: np.ndarray,
+    ) -> np.ndarray:
+        if not valid.item():
+            return np.array(np.inf)
+        distances = product_distances(
+            np.full(1, int(seed.item())),
+            np.expand_dims(exponents.copy(), 0),
+            np.expand_dims(thetas.copy(), 0),
+            np.int64(replicates),
+            np.bool_(match_margins),
+            np.ascontiguousarray(points),
+            np.ascontiguousarray(values),
+            np.ascontiguousarray(run_starts),
+            np.ascontiguousarray(splits),
+        )
+        return np.array(distances[0])
+
+    return kernel_distance
+
+
+class KernelDistance(_Distance):
+    """For a compiled Comparison. The observed data come as the arrays of a SortedSample."""
+
+    __props__ = ("replicates", "match_margins")
+
+    def __init__(self, replicates: int, match_margins: bool) -> None:
+        self.replicates, self.match_margins = int(replicates), bool(match_margins)
+
+    def perform(self, node: Apply, inputs: list, outputs: list) -> None:
+        outputs[0][0] = _kernel_distance(self.replicates, self.match_margins)(*inputs)
+
+
+@numba_basic.register_funcify_default_op_cache_key(KernelDistance)
+def _funcify_kernel_distance(op: KernelDistance, **kwargs: Any) -> tuple[Callable, int]:
+    files = [__file__, *(module.__file__ for module in (exponentials, hilbert, ranks, simulation))]
+    version = zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
+    function = _kernel_distance(op.replicates, op.match_margins)
+    # Fast math would assume that no value is infinite.
+    return numba_basic.numba_njit(function, fastmath=False), version
+
+
+class PythonDistance(_Distance):
+    """For any Comparison. The observed data are summarised again only when they change."""
+
+    def __init__(self, drawer: Drawer, settings: Settings) -> None:
+        self.drawer, self.settings = drawer, settings
+        self.comparison: Comparison | None = None
+
+    def perform(self, node: Apply, inputs: list, outputs: list) -> None:
+        seed, valid, *parameters, observed = inputs
+        if self.comparison is None or not np.array_equal(observed, self.comparison.observed):
+            observed = check_observed(observed, self.drawer.template.d)
+            self.comparison = Comparison(self.drawer, self.settings, observed)
+        distance = self.comparison.distance(int(seed), *parameters) if valid else np.inf
+        outputs[0][0] = np.array(distance)
+
+
+@numba_basic.numba_funcify.register(PythonDistance)
+def _funcify_python_distance(op: PythonDistance, node: Apply, **kwargs: Any) -> Callable:
+    # The time goes into compiled samplers or the user's function: there is nothing to warn of.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Numba will use object mode")
+        return numba_basic.generate_fallback_impl(op, node, **kwargs)
+
+
+def simulated_distance(copula: Copula, settings: Settings, value: TensorVariable) -> TensorVariable:
+    """Return the distance from ``value`` to samples of the copula, new ones at every call."""
+    drawer = Drawer(copula)
+    # PyMC seeds every generator that it finds in the graph.
+    rng = pytensor.shared(np.random.default_rng(), name="simulator_rng")
+    seed = SeedRV().make_node(rng, None, np.float64(0), np.float64(SEED_RANGE)).default_output()
+    observed = known_value(value)
+    if observed is not None:
+        comparison = Comparison(drawer, settings, check_observed(observed, copula.d))
+        if comparison.is_compiled:
+            # As constants, the arrays would enter Numba's cache key: new data, new compilation.
+            summary = [pytensor.shared(a, name) for name, a in comparison.sorted._asdict().items()]
+            op = KernelDistance(settings.replicates, settings.match_margins)
+            return op(seed, *drawer.inputs(copula), *summary)
+    return PythonDistance(drawer, settings)(seed, *drawer.inputs(copula), value)

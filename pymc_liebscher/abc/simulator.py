@@ -1,0 +1,258 @@
+"""The PyMC distribution that fits a copula by simulation."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.logprob.abstract import _logcdf, _logprob
+from pymc.pytensorf import normalize_rng_param
+from pymc.util import check_dist_not_registered
+from pytensor.graph.basic import Apply, Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pymc_liebscher._compat import evaluate
+from pymc_liebscher.abc.comparison import Comparison, Distance, Settings
+from pymc_liebscher.abc.drawing import Drawer
+from pymc_liebscher.abc.guards import refuse_likelihood_methods
+from pymc_liebscher.abc.tolerance import choose_tolerance
+from pymc_liebscher.distributions.observed import check_observed, column_dims
+from pymc_liebscher.distributions.variable import CopulaRV, as_copula, checked, copula_variable
+from pymc_liebscher.families.base import Copula
+from pymc_liebscher.numerics.logspace import as_float
+
+HILBERT_REPLICATES = 4
+# Suffixes of the data variables that carry the kernel into every result's constant_data.
+EPSILON, SETTINGS = "_epsilon", "_settings"
+
+
+class SimulatedCopulaRV(SymbolicRandomVariable):
+    """Draws as its copula does. The inputs are the generator, the size, epsilon and the parameters."""
+
+    _ndim_supp = 1
+    name = "Simulator"
+    _print_name = ("Simulator", r"\operatorname{Simulator}")
+
+    def __init__(
+        self, *args: Any, template: Copula, settings: Settings, epsilon: Variable, **kwargs: Any
+    ) -> None:
+        self.template, self.settings, self.epsilon = template, settings, epsilon
+        super().__init__(*args, **kwargs)
+
+    def copula(self, node: Apply) -> Copula:
+        return self.template.with_parameters(node.inputs[3:])
+
+    def rv_op(self, epsilon: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
+        return Simulator.rv_op(
+            epsilon,
+            copula=self.template.with_parameters(parameters),
+            settings=self.settings,
+            **kwargs,
+        )
+
+
+class Simulator(pm.Simulator):
+    r"""A copula that is fitted by approximate Bayesian computation (ABC), without its density.
+
+    In place of the likelihood stands a Gaussian kernel on the distance :math:`D` between the
+    observed sample and simulated ones,
+
+    .. math:: \log L = -\tfrac{1}{2} (D / \epsilon)^2 .
+
+    Fit the model with :func:`pymc.sample_smc` or :func:`sample_rejection_abc`. ``pm.sample`` and
+    ``pm.compute_log_likelihood`` are refused. Predictive draws come from the copula itself.
+
+    Parameters
+    ----------
+    name : str
+    copula : TensorVariable
+        Any copula of this library, as a ``.dist()``.
+    observed : array_like, DataFrame or pm.Data, shape (n, d)
+        Complete rows in (0, 1), usually from :func:`pseudo_observations`. Ties are welcome.
+    distance : {"hilbert", "wasserstein"} or callable
+        :func:`hilbert_distance`; the exact 1-Wasserstein distance, for up to 500 rows; or a
+        function ``distance(observed, simulated)`` of two (n, d) arrays that returns a number.
+    epsilon : "auto" or float
+        The tolerance. By default a seeded pilot run finds the smallest that ``pm.sample_smc`` can
+        reach, for these data and priors. It is stored as the data variable ``{name}_epsilon``:
+        read it with ``model[f"{name}_epsilon"].get_value()`` or from a result's
+        ``constant_data``, and change it with ``pm.set_data``.
+    match_margins : bool
+        Give each simulated column the observed column's values, in the order of its own ranks,
+        so that ranks, ties and rounding are the same on both sides.
+    replicates : int, optional
+        :math:`D` is the mean distance of this many simulated samples: 4 for the Hilbert distance
+        and 1 for others, by default. More of them allow a smaller tolerance, and take longer.
+        Rejection ABC always uses one.
+    **kwargs
+        As for any PyMC distribution, such as ``dims``.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            a = pm.Uniform("a", shape=(2, 1))
+            exponents = pm.Deterministic("exponents", pml.sort_components(pml.stick_breaking(a)))
+            pml.Simulator("u", pml.ComonotonicLiebscher.dist(exponents), observed=u)
+            idata = pm.sample_smc()
+    """
+
+    rv_type = SimulatedCopulaRV
+
+    def __new__(
+        cls,
+        name: str,
+        copula: TensorVariable,
+        observed: Any,
+        distance: Distance = "hilbert",
+        epsilon: float | str = "auto",
+        match_margins: bool = True,
+        *,
+        replicates: int | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        model = pm.modelcontext(None)
+        formulas, settings = _unwrap(copula), _settings(distance, match_margins, replicates)
+        if observed is None:
+            raise ValueError(
+                "A Simulator needs observed data. For draws alone, use the copula itself."
+            )
+        data = check_observed(observed, formulas.d)
+        values = np.asarray(evaluate(data) if isinstance(data, Variable) else data)
+        _check_layout(values.shape, formulas)
+        settings.check_rows(len(values))
+        if isinstance(epsilon, str) and epsilon == "auto":
+            epsilon = choose_tolerance(
+                model, formulas, Comparison(Drawer(formulas), settings, values)
+            )
+        tolerance = pm.Data(name + EPSILON, _checked_epsilon(epsilon))
+        pm.Data(name + SETTINGS, settings.checksum)
+        return super(pm.Simulator, cls).__new__(
+            cls,
+            name,
+            copula,
+            epsilon=tolerance,
+            distance=distance,
+            match_margins=match_margins,
+            replicates=replicates,
+            observed=data,
+            dims=column_dims(name, observed, kwargs.pop("dims", None)),
+            **kwargs,
+        )
+
+    @classmethod
+    def dist(
+        cls,
+        copula: TensorVariable,
+        *,
+        epsilon: Any,
+        distance: Distance = "hilbert",
+        match_margins: bool = True,
+        replicates: int | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Create the distribution outside a model. Without data, ``epsilon`` must be a number."""
+        if not isinstance(epsilon, Variable):
+            epsilon = _checked_epsilon(epsilon)
+        settings = _settings(distance, match_margins, replicates)
+        return super(pm.Simulator, cls).dist(
+            [as_float(epsilon)], copula=_unwrap(copula), settings=settings, **kwargs
+        )
+
+    @classmethod
+    def rv_op(
+        cls, epsilon: Any, *, copula: Copula, settings: Settings, size: Any = None, rng: Any = None
+    ) -> TensorVariable:
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        template = copula.map_parameters(lambda tensor, _: tensor.type())
+        inner = copula_variable(template, size=size, rng=rng).owner
+        op = SimulatedCopulaRV(
+            inputs=[rng, size, epsilon.type(), *template.parameters],
+            outputs=inner.outputs,
+            extended_signature=inner.op.extended_signature.replace("[size]", "[size],()"),
+            template=template,
+            settings=settings,
+            epsilon=epsilon,
+        )
+        return op(rng, size, epsilon, *copula.parameters)
+
+
+def _unwrap(copula: Any) -> Copula:
+    formulas = as_copula(copula)
+    check_dist_not_registered(copula)
+    if isinstance(copula, Variable) and type(copula.owner.op) is not CopulaRV:
+        raise TypeError(
+            f"copula must be a plain copula, not a {copula.owner.op.name}: a Simulator sees only "
+            "ranks. Pass the copula inside it, and pml.pseudo_observations(data) as observed."
+        )
+    return formulas
+
+
+def _settings(distance: Distance, match_margins: bool, replicates: int | None) -> Settings:
+    if replicates is None:
+        replicates = (
+            HILBERT_REPLICATES if isinstance(distance, str) and distance == "hilbert" else 1
+        )
+    return Settings(distance, match_margins, replicates)
+
+
+def _checked_epsilon(epsilon: Any) -> np.float64:
+    if isinstance(epsilon, np.ndarray) and epsilon.size == 1:
+        epsilon = epsilon.item()
+    if (
+        isinstance(epsilon, bool)
+        or not isinstance(epsilon, Real)
+        or not 0 < float(epsilon) < np.inf
+    ):
+        raise ValueError(
+            f"epsilon must be a positive number, or 'auto' within a model, not {epsilon!r}."
+        )
+    return np.float64(epsilon)
+
+
+def _check_layout(shape: tuple[int, ...], copula: Copula) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"observed must be one sample of shape (n, {copula.d}), but it has shape {shape}. Use "
+            "one Simulator for each sample."
+        )
+    if copula.batch_ndim > 1:
+        raise ValueError(
+            f"The copula's parameters have {copula.batch_ndim} batch axes. Give parameters that "
+            "are scalars or have one value per row."
+        )
+
+
+@_logprob.register(SimulatedCopulaRV)
+def _pseudo_likelihood(
+    op: SimulatedCopulaRV,
+    values: list,
+    rng: Any,
+    size: Any,
+    epsilon: TensorVariable,
+    *parameters: TensorVariable,
+    **kwargs: Any,
+) -> TensorVariable:
+    from pymc_liebscher.abc.ops import simulated_distance
+
+    refuse_likelihood_methods()
+    copula = op.template.with_parameters(parameters)
+    if values[0].ndim != 2:
+        _check_layout(values[0].type.shape, copula)
+    distance = simulated_distance(copula, op.settings, values[0])
+    return checked(-0.5 * (distance / epsilon) ** 2, copula)
+
+
+@_logcdf.register(SimulatedCopulaRV)
+def _simulator_logcdf(
+    op: SimulatedCopulaRV, value: Any, rng: Any, size: Any, epsilon: Any, *parameters: Any, **_: Any
+) -> TensorVariable:
+    return pm.logcdf(copula_variable(op.template.with_parameters(parameters), size=size), value)
+
+
+@_support_point.register(SimulatedCopulaRV)
+def _simulator_support_point(op: SimulatedCopulaRV, rv: TensorVariable, *_: Any) -> TensorVariable:
+    return pm.math.full_like(rv, 0.5)
