@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.abstract import MeasurableOp
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+
+from pymc_liebscher._compat import evaluate
 
 
 def posterior_values(
@@ -23,7 +23,7 @@ def posterior_values(
     draws is a read-only broadcast view.
     """
     model = pm.modelcontext(model)
-    posterior = _posterior_group(idata)
+    posterior = posterior_group(idata)
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     expressions = [pt.as_tensor_variable(expression) for expression in expressions]
     if not expressions:
@@ -36,7 +36,7 @@ def posterior_values(
         else:
             replacements[variable] = pt.constant(_stacked_draws(variable, posterior))
     batched = vectorize_graph(expressions, replacements) if replacements else expressions
-    values = pytensor.function([], batched, mode=Mode(linker="py", optimizer=None))()
+    values = evaluate(batched)
 
     return [
         np.broadcast_to(value, (chains, draws, *value.shape))
@@ -46,7 +46,7 @@ def posterior_values(
     ]
 
 
-def _posterior_group(idata: Any) -> Any:
+def posterior_group(idata: Any) -> Any:
     posterior = getattr(idata, "posterior", idata)
     if not {"chain", "draw"} <= set(getattr(posterior, "sizes", ())):
         raise ValueError(

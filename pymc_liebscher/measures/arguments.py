@@ -1,0 +1,104 @@
+"""What every measure does with its arguments before the mathematics, and with its result after."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pytensor.tensor import TensorConstant, TensorVariable
+
+from pymc_liebscher.distributions.variable import as_copula, checked, copula_variable
+from pymc_liebscher.families.base import Copula
+from pymc_liebscher.measures.structure import batch_zeros, simplified
+from pymc_liebscher.numerics.logspace import as_float
+
+
+def marginal_copula(copula: Any, indices: Sequence[int]) -> TensorVariable:
+    """The copula of some coordinates of a larger one, in the order given.
+
+    Parameters
+    ----------
+    copula : TensorVariable
+        A copula's ``.dist()``, or a model variable that has a copula.
+    indices : sequence of int
+        Two or more different positions, counted from 0. ``[1, 0]`` swaps the two coordinates of a
+        bivariate copula.
+
+    Returns
+    -------
+    TensorVariable
+        A ``.dist()`` on the same parameters, for ``pm.logp``, ``pm.draw``, the measures, or as a
+        component of another copula.
+
+    Examples
+    --------
+    >>> trio = pml.Khoudraji.dist(pml.Gumbel.dist(3.0, d=3), [0.3, 0.6, 0.9])
+    >>> pm.draw(pml.marginal_copula(trio, [2, 0]), 100).shape
+    (100, 2)
+    """
+    whole = as_copula(copula)
+    return copula_variable(whole.margin(_positions(indices, whole.d, "indices")))
+
+
+def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Copula]:
+    """Return the whole copula, and that of the chosen pair in simplified form."""
+    whole = as_copula(copula)
+    if pair is None:
+        if whole.d != 2:
+            raise ValueError(
+                f"copula has {whole.d} coordinates, and this measure describes two. Choose them "
+                "with `pair`, as in pair=(0, 1)."
+            )
+        return whole, simplified(whole)
+    positions = _positions(pair, whole.d, "pair")
+    if len(positions) != 2:
+        raise ValueError(f"pair must name two coordinates, as in pair=(0, 1); got {pair!r}.")
+    return whole, simplified(whole.margin(positions))
+
+
+def _positions(indices: Any, d: int, argument: str) -> list[int]:
+    entries = list(indices) if np.iterable(indices) else [indices]
+    if not all(isinstance(j, Integral) and not isinstance(j, bool) for j in entries):
+        raise TypeError(f"{argument} must hold positions such as (0, 1); got {indices!r}.")
+    positions = [int(j) % d for j in entries if -d <= j < d]
+    if len(set(positions)) < max(len(entries), 2):
+        raise ValueError(
+            f"{argument} must hold two or more different positions from 0 to {d - 1}; "
+            f"got {indices!r}."
+        )
+    return positions
+
+
+def probability(value: Any, argument: str) -> TensorVariable:
+    return _bounded(value, 1.0, f"{argument} must lie in [0, 1]")
+
+
+def not_negative(value: Any, argument: str) -> TensorVariable:
+    return _bounded(value, np.finfo(float).max, f"{argument} must be finite and not negative")
+
+
+def _bounded(value: Any, upper: float, rule: str) -> TensorVariable:
+    tensor = as_float(value)
+    if not isinstance(tensor, TensorConstant):
+        return check_parameters(tensor, tensor >= 0, tensor <= upper, msg=rule)
+    outside = ~((tensor.data >= 0) & (tensor.data <= upper))
+    if outside.any():
+        raise ValueError(f"{rule}, but it holds {tensor.data[outside].flat[0]}.")
+    return tensor
+
+
+def point_of_square(value: Any) -> tuple[TensorVariable, TensorVariable]:
+    tensor = probability(value, "value")
+    if tensor.ndim == 0 or tensor.type.shape[-1] not in (2, None):
+        raise ValueError(
+            f"value must have (u, v) along its last axis, but its shape is {tensor.type.shape}."
+        )
+    tensor = pt.specify_shape(tensor, (*tensor.type.shape[:-1], 2))
+    return tensor[..., 0], tensor[..., 1]
+
+
+def finished(value: TensorVariable, whole: Copula) -> TensorVariable:
+    """Give a result the batch axes of all the parameters, and check their ranges."""
+    return checked(value + batch_zeros(whole), whole)

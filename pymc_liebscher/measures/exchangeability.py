@@ -1,0 +1,68 @@
+"""How far a copula is from its mirror image in the diagonal."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import AT, BELOW, Copula
+from pymc_liebscher.families.bivariate import Bivariate
+from pymc_liebscher.families.comonotonic import Comonotonic
+from pymc_liebscher.families.independence import Independence
+from pymc_liebscher.families.point import Point
+from pymc_liebscher.measures.arguments import bivariate, finished
+from pymc_liebscher.measures.extreme import integrate_directions, slopes
+from pymc_liebscher.measures.quadrature import integrate_square
+from pymc_liebscher.measures.ridges import ridges
+from pymc_liebscher.measures.structure import is_extreme_value
+from pymc_liebscher.numerics.logspace import as_float
+
+
+def asymmetry(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+    r"""The Cramer-von Mises measure of asymmetry, which is zero for an exchangeable copula.
+
+    .. math:: \mathrm{E}\left[(C(U, V) - C(V, U))^2\right]
+
+    The statistic of :func:`symmetry_test`, over the number of rows, estimates it. Values are
+    small: ``KhoudrajiClayton(5, 0.3, 0.8)`` has 1.6e-4.
+
+    Parameters
+    ----------
+    copula : TensorVariable
+        A copula's ``.dist()``, or a model variable that has a copula.
+    pair : pair of int, optional
+        The two coordinates to describe. Required in more than two dimensions.
+
+    Returns
+    -------
+    TensorVariable
+        A value for each set of parameters.
+    """
+    whole, copula = bivariate(copula, pair)
+    if isinstance(copula, Bivariate | Independence | Comonotonic):
+        return finished(as_float(0.0), whole)
+    along = ridges(copula) + ridges(copula.margin([1, 0]))
+    if is_extreme_value(copula):
+        value = integrate_directions(_along_ray, copula, along)
+    else:
+        value = integrate_square(_term, copula, along)
+    return finished(pt.switch(value < 0, 0.0, value), whole)
+
+
+def _term(copula: Copula, point: Point) -> TensorVariable:
+    # By parts, E[g] is the integral of -(dg/dv)(dC/du), which needs no density.
+    mirror = Point(point[::-1])
+    gap = pt.exp(copula.log_cdf(point)) - pt.exp(copula.log_cdf(mirror))
+    slope = pt.exp(copula.log_prob(point, (BELOW, AT))) - pt.exp(
+        copula.log_prob(mirror, (AT, BELOW))
+    )
+    return -2 * gap * slope * pt.exp(copula.log_prob(point, (AT, BELOW)))
+
+
+def _along_ray(copula: Copula, point: Point) -> TensorVariable:
+    # Along a ray, _term is a sum of three exponentials.
+    own, by_x, by_y = slopes(copula, point)
+    mirrored, mirrored_by_y, _ = slopes(copula, Point(point[::-1]))
+    first, middle, last = ((k * own + (3 - k) * mirrored) ** -2 for k in (3, 2, 1))
+    return -2 * by_x * (by_y * (first - middle) - mirrored_by_y * (middle - last))

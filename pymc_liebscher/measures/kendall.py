@@ -1,0 +1,120 @@
+"""Kendall's distribution function, by an integral along a level curve of the copula."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import AT, BELOW, Copula
+from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.measures.archimedean import HasGenerator, kendall_excess
+from pymc_liebscher.measures.arguments import bivariate, finished, probability
+from pymc_liebscher.measures.concordance import tau
+from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted, unit_rule
+from pymc_liebscher.measures.ridges import Ridge, ridges
+from pymc_liebscher.measures.structure import batch_zeros, is_extreme_value
+from pymc_liebscher.numerics.logspace import TINY, log_add
+from pymc_liebscher.numerics.roots import solve_increasing
+
+_PANEL_NODES = 24
+_PANELS_IF_UNKNOWN = 16
+_PEAK_NODES = 64
+_STEPS = 30
+
+
+def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+    r"""Kendall's distribution function, that of the copula's value at its own draw.
+
+    .. math:: K(t) = \Pr(C(U, V) \le t)
+
+    It equals t for comonotonic variables, and t - t log t for independent ones.
+
+    Parameters
+    ----------
+    copula : TensorVariable
+        A copula's ``.dist()``, or a model variable that has a copula.
+    t : tensor_like
+        Levels in [0, 1]. They broadcast against the batch axes of the parameters.
+    pair : pair of int, optional
+        The two coordinates to describe. Required in more than two dimensions.
+
+    Returns
+    -------
+    TensorVariable
+        Archimedean and extreme-value copulas have a closed form. Any other is integrated along
+        its level curve, with an error under 1e-4 and no gradient.
+    """
+    whole, copula = bivariate(copula, pair)
+    t = probability(t, "t")
+    level = interior(t)
+    if isinstance(copula, HasGenerator):
+        excess = kendall_excess(copula, level)
+    elif is_extreme_value(copula):
+        excess = (1 - tau(copula)) * t * level.x
+    else:
+        excess = _along_level_curve(copula, level.x + batch_zeros(copula))
+    return finished(pt.clip(t + pt.switch(t > 0, excess, 0.0), 0.0, 1.0), whole)
+
+
+def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
+    """Return K(t) - t, the integral of dC/du over u along the curve -log C = depth.
+
+    The curve is traced by z = x - y, which runs from -depth to depth. With a = u dC/du and
+    b = v dC/dv, the integrand is a b / (a + b).
+    """
+    along = ridges(copula)
+    unknown = any(ridge.searched for ridge in along)
+    known = [ridge for ridge in along if not ridge.searched]
+    cuts = [_crossings(copula, ridge, depth) for ridge in known]
+    if unknown or not all(ridge.rising for ridge in known) or not known:
+        # Negative dependence bends the curve at z = 0; an unknown family may bend it anywhere.
+        even = np.linspace(0, 1, (_PANELS_IF_UNKNOWN if unknown else 2) + 1)[1:-1]
+        cuts.append(pt.constant(even.reshape(-1, *[1] * depth.ndim)))
+    position, weights = split_rule(join_cuts(cuts), _PANEL_NODES, depth.ndim)
+    z, weights = depth * (2 * pt.clip(position, 1e-14, 1 - 1e-14) - 1), depth * 2 * weights
+
+    def point(shift: TensorVariable) -> Point:
+        return Point(Coordinate.from_x(shift + pt.maximum(side, 0.0)) for side in (z, -z))
+
+    u, v = curve = point(_solve(lambda s: -copula.log_cdf(point(s)) - depth, depth - pt.abs(z)))
+    log_a = copula.log_prob(curve, (AT, BELOW)) - u.x
+    log_b = copula.log_prob(curve, (BELOW, AT)) - v.x
+    dx = weights * pt.exp(log_b - log_add(log_a, log_b))
+    excess = (pt.exp(log_a) * dx).sum(axis=0)
+    if not unknown:
+        return excess
+    # The steps in u add up to 1 - t.
+    return trusted(excess, error=pt.abs((pt.exp(-u.x) * dx).sum(axis=0) + pt.expm1(-depth)))
+
+
+def _solve(function: Callable[[TensorVariable], TensorVariable], upper: Any) -> TensorVariable:
+    return solve_increasing(function, pt.zeros_like(upper), upper, steps=_STEPS)
+
+
+def _crossings(copula: Copula, ridge: Ridge, depth: TensorVariable) -> TensorVariable:
+    """Return where a ridge meets the level curve, as fractions of the range of z."""
+
+    def point(x: TensorVariable) -> Point:
+        u = Coordinate.from_x(x)
+        return Point((u, ridge.height(u)))
+
+    def excess(x: TensorVariable) -> TensorVariable:
+        return -copula.log_cdf(point(x)) - depth
+
+    if ridge.rising:
+        x = _solve(excess, depth)[None]
+    else:
+        # Along a falling ridge C is zero at both ends: look on each side of its peak.
+        nodes, _ = unit_rule(_PEAK_NODES, depth.ndim)
+        best = pt.argmin(excess(nodes * depth), axis=0)
+        peak = depth * pt.constant(nodes.ravel())[best]
+        reach = pt.stack([-peak, depth - peak])
+        x = peak + reach * _solve(lambda s: excess(peak + s * reach), pt.ones_like(reach))
+    z = x - point(x)[1].x
+    fraction = pt.clip((1 + z / pt.maximum(depth, TINY)) / 2, 0.0, 1.0)
+    return disconnected_grad(
+        pt.specify_shape(fraction, (1 if ridge.rising else 2, *depth.type.shape))
+    )

@@ -1,0 +1,148 @@
+"""Deterministic integrals over the unit interval and the unit square, split along ridges.
+
+Axes of nodes lie to the left of the parameters' batch axes.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import AT, BELOW, Copula
+from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.measures.ridges import Ridge
+from pymc_liebscher.measures.structure import batch_zeros
+from pymc_liebscher.numerics.logspace import TINY
+
+# Up to this many copulas are integrated in one pass. More take a loop, which bounds the memory.
+SMALL_BATCH = 64
+# With a family of unknown shape, a result is NaN if the rule misses a known integral by more.
+TOLERANCE = 1e-4
+_OUTER_NODES, _OUTER_NODES_IF_CROSSING, _PANEL_NODES = 20, 64, 22
+
+
+@cache
+def _unit_rule(count: int) -> tuple[np.ndarray, np.ndarray]:
+    # Gauss-Legendre after s = t**2 / (t**2 + (1 - t)**2). The nodes crowd toward both ends,
+    # where the ridges and the corner singularities are.
+    roots, weights = np.polynomial.legendre.leggauss(count)
+    squares = 1 + roots**2
+    weights = weights * (1 - roots**2) / squares**2
+    return (1 + roots) ** 2 / (2 * squares), weights / weights.sum()
+
+
+def unit_rule(count: int, ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and weights for (0, 1), with ``ndim`` trailing axes of length 1."""
+    nodes, weights = _unit_rule(count)
+    shape = (count,) + (1,) * ndim
+    return nodes.reshape(shape), weights.reshape(shape)
+
+
+def split_rule(cuts: TensorVariable | None, count: int, ndim: int) -> tuple[TensorVariable, ...]:
+    """Return nodes and weights for (0, 1) with ``count`` nodes between each two cuts.
+
+    The cuts run along the first axis in any order, and have ``ndim`` further axes. The results
+    have the same layout.
+    """
+    nodes, weights = unit_rule(count, ndim)
+    if cuts is None:
+        return pt.constant(nodes), pt.constant(weights)
+    if cuts.type.shape[0] == 1:
+        # Linear in the one cut, so the graph is a single elementwise loop.
+        def blend(at_zero: list[np.ndarray], at_one: list[np.ndarray]) -> TensorVariable:
+            start = np.concatenate(at_zero)
+            return start + (np.concatenate(at_one) - start) * cuts
+
+        nothing = np.zeros_like(nodes)
+        return (
+            blend([nothing, nodes], [nodes, nothing + 1]),
+            blend([nothing, weights], [weights, nothing]),
+        )
+    cuts = pt.sort(cuts, axis=0)
+    zero = pt.zeros_like(cuts[:1])
+    edges = pt.concatenate([zero, cuts, zero + 1])
+    panels = cuts.type.shape[0] + 1
+    panel, node = np.divmod(np.arange(panels * count), count)
+    width = (edges[1:] - edges[:-1])[panel]
+    return edges[panel] + width * nodes[node], width * weights[node]
+
+
+def join_cuts(cuts: Sequence[TensorVariable]) -> TensorVariable | None:
+    """Join along the first axis, whose lengths must be static, and broadcast the others."""
+    if len(cuts) < 2:
+        return cuts[0] if cuts else None
+    zeros = pt.add(*(pt.zeros_like(cut[0]) for cut in cuts))
+    joined = pt.concatenate([cut + zeros for cut in cuts])
+    return pt.specify_shape(joined, (sum(cut.type.shape[0] for cut in cuts), *zeros.type.shape))
+
+
+def interior(u: TensorVariable) -> Coordinate:
+    """Keep a node off the edges, where a panel of zero width would put it."""
+    x = -pt.log(pt.clip(u, TINY, 1 - 1e-15))
+    return Coordinate(x, pt.log(x))
+
+
+def sum_over_nodes(
+    term: Callable[..., TensorVariable], copula: Copula, *arrays: TensorVariable | np.ndarray
+) -> TensorVariable:
+    """Sum ``term(copula, *arrays)`` over the first axis, which the arrays share."""
+    tensors = [pt.as_tensor_variable(array) for array in arrays]
+    shape = batch_zeros(copula).type.shape
+    if None not in shape and math.prod(shape) <= SMALL_BATCH:
+        return term(copula, *tensors).sum(axis=0)
+
+    # Indexing by a counter, not passing sequences, keeps Scan from hoisting the work back out.
+    def step(index: TensorVariable, *inner: TensorVariable) -> TensorVariable:
+        rows = [tensor[index][None] for tensor in inner[: len(tensors)]]
+        return term(copula.with_parameters(inner[len(tensors) :]), *rows)[0]
+
+    terms = pytensor.scan(
+        step,
+        sequences=[pt.arange(tensors[0].shape[0])],
+        non_sequences=[*tensors, *copula.parameters],
+        return_updates=False,
+    )
+    return terms.sum(axis=0)
+
+
+def integrate_square(
+    integrand: Callable[[Copula, Point], TensorVariable], copula: Copula, along: Sequence[Ridge]
+) -> TensorVariable:
+    """Integrate over v between the given ridges, and then over u."""
+    # Where two ridges cross, the outer integrand has a kink. Powers of u never do.
+    crossing = len(along) > 1 and not all(ridge.is_power for ridge in along)
+    u, weights = unit_rule(
+        _OUTER_NODES_IF_CROSSING if crossing else _OUTER_NODES, copula.batch_ndim
+    )
+    first = _exact(u[None])
+    cuts = join_cuts([pt.exp(-ridge.height(first).x) for ridge in along])
+
+    def inner_integral(
+        copula: Copula, x: TensorVariable, weights: TensorVariable, *cuts: TensorVariable
+    ) -> TensorVariable:
+        v, widths = split_rule(cuts[0].swapaxes(0, 1) if cuts else None, _PANEL_NODES, x.ndim)
+        point = Point((Coordinate(x, pt.log(x)), interior(v)))
+        total = (widths * integrand(copula, point)).sum(axis=0) * weights
+        if not any(ridge.searched for ridge in along):
+            return total
+        # The derivative of C by v integrates to u.
+        known = (widths * pt.exp(copula.log_prob(point, (BELOW, AT)))).sum(axis=0)
+        return pt.stack([total, pt.abs(known - pt.exp(-x)) * weights], axis=1)
+
+    by_node = [] if cuts is None else [cuts.swapaxes(0, 1)]
+    result = sum_over_nodes(inner_integral, copula, -np.log(u), weights, *by_node)
+    if not any(ridge.searched for ridge in along):
+        return result
+    return trusted(result[0], error=result[1])
+
+
+def trusted(value: TensorVariable, error: TensorVariable) -> TensorVariable:
+    return pt.switch(error <= TOLERANCE, value, np.nan)
+
+
+def _exact(u: np.ndarray) -> Coordinate:
+    return Coordinate(pt.constant(-np.log(u)), pt.constant(np.log(-np.log(u))))
