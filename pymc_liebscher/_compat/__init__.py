@@ -8,12 +8,35 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pytensor.compile.mode import Mode
-from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.link.vm import VMLinker
+from pytensor.scan.op import Scan
 
 from pymc_liebscher.numerics.graphs import is_constant
 
-_NUMPY_MODE = Mode(linker="py", optimizer=RewriteDatabaseQuery(include=["merge"]))
+PYMC_6 = int(pm.__version__.split(".")[0]) >= 6
+
+
+@node_rewriter([Scan])
+def _loop_without_compiler(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
+    """On PyTensor 2 the body of a loop ignores the mode of the function around it."""
+    if PYMC_6 or node.op.mode is _NUMPY_MODE:
+        return None
+    loop = node.op.clone()
+    loop.mode = _NUMPY_MODE
+    return loop.make_node(*node.inputs).outputs
+
+
+_NUMPY_MODE = Mode(
+    linker=VMLinker(use_cloop=False, c_thunks=False),
+    optimizer=RewriteDatabaseQuery(
+        include=["merge", "inline_ofg_expansion"],
+        extra_rewrites=[(dfs_rewriter(_loop_without_compiler), 99)],
+    ),
+)
 
 
 def _without_compiler() -> AbstractContextManager:

@@ -1,0 +1,171 @@
+"""Every family and construction, for the tests that all of them must pass.
+
+``build(m, *parameters)`` makes the copula from ``m``: the package, or the mpmath oracle.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+
+import pymc_liebscher as pml
+
+EXTREME_LEVELS = (1e-300, 1e-10, 0.3, 0.7, 1 - 1e-15)
+MODERATE_LEVELS = (1e-6, 0.3, 0.7, 1 - 1e-6)
+
+
+class FGM(pml.BivariateFamily):
+    bounds: ClassVar = {"theta": (-1, 1)}
+
+    @staticmethod
+    def log_cdf(log_u, log_v, theta):
+        return log_u + log_v + pt.log1p(theta * pt.expm1(log_u) * pt.expm1(log_v))
+
+
+class Library:
+    def __getattr__(self, name):
+        public = FGM if name == "FGM" else getattr(pml, name)
+        return getattr(public, "dist", public)
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    build: Callable
+    typical: tuple
+    extremes: tuple = ()
+    d: int = 2
+    levels: tuple = EXTREME_LEVELS
+    smooth: bool = True
+
+    def dist(self, *parameters):
+        return self.build(Library(), *(parameters or self.typical))
+
+    @property
+    def points(self):
+        if self.d == 2:
+            return np.array(list(product(self.levels, repeat=2)))
+        rng = np.random.default_rng(self.d)
+        count = 6 if self.d < 5 else 1
+        return np.vstack([rng.choice(self.levels, (count, self.d)), rng.random((1, self.d))])
+
+
+# A typical value, then the ends of the range.
+FAMILIES = {
+    "Clayton": (3.0, 1e-8, 200.0, 1000.0),
+    "Gumbel": (2.5, 1.0, 1 + 1e-8, 1000.0),
+    "Frank": (-6.0, 0.0, 1e-8, -1e-8, 1000.0, -1000.0),
+    "Joe": (2.5, 1.0, 1 + 1e-8, 1000.0),
+    "AliMikhailHaq": (-0.7, 0.0, 1e-8, 1.0, -1.0),
+    "GumbelBarnett": (0.7, 0.0, 1e-8, 1.0),
+    "Galambos": (1.5, 1e-8, 1000.0),
+    "HuslerReiss": (2.0, 1e-8, 1000.0),
+    "Gaussian": (-0.6, 0.0, 1e-8, 0.9999, -0.9999),
+}
+
+
+def _cases_of(name):
+    typical, *ends = FAMILIES[name]
+    yield Case(name, lambda m, t: getattr(m, name)(t), (typical,), tuple((t,) for t in ends))
+    edges = [(typical, 1.0, 0.2), (typical, 0.6, 0.0), (typical, 0.0, 0.0), (typical, 1.0, 1.0)]
+    yield Case(
+        f"Khoudraji-{name}",
+        lambda m, t, p, q: m.Khoudraji(getattr(m, name)(t), [p, q]),
+        (typical, 0.3, 0.8),
+        (*((t, 0.3, 0.8) for t in ends), *edges),
+    )
+    if name in ("Clayton", "Gumbel", "Frank", "Joe"):
+        yield Case(
+            f"Khoudraji-{name}-4d",
+            lambda m, t, p: m.Khoudraji(getattr(m, name)(t, d=4), [p, 0.9, 1.0, 0.5]),
+            (abs(typical), 0.3),
+            (*((t, 0.3) for t in ends if t >= 0), (abs(typical), 0.0)),
+            d=4,
+        )
+
+
+def _three_components(m, a, b, p):
+    components = [m.Clayton(a), m.Gumbel(b), m.Independence()]
+    return m.Liebscher(components, [[p, 0.75 - p, 0.25], [0.125, 0.625, 0.25]])
+
+
+def _nested(m, theta, p, d):
+    inner = m.Khoudraji(m.Gumbel(theta, d=d), [0.5, *[0.75] * (d - 1)], m.Frank(3.0, d=d))
+    return m.Khoudraji(inner, [*[0.875] * (d - 1), p], m.Clayton(2.0, d=d))
+
+
+def _many_alike(m, theta, d):
+    weights = np.random.default_rng(0).multinomial(64, np.ones(6) / 6, size=d) / 64
+    components = [m.Clayton(theta * k, d=d) for k in range(1, 6)]
+    return m.Liebscher([*components, m.Independence(d=d)], weights.tolist())
+
+
+def _rotated_component(m, theta, p, flip):
+    d = len(flip)
+    return m.Khoudraji(m.Rotated(m.Gumbel(theta, d=d), flip), [p, *[0.8] * (d - 1)])
+
+
+def _iterative(m, theta, a):
+    links = [[m.RootLink(theta), m.PowerLink(a)], [m.PowerLink(0.3), m.RootLink(2.0)]]
+    return m.IterativeLiebscher([m.Gumbel(4.0), m.Frank(-3.0), m.Clayton(2.0)], links)
+
+
+def _own_links(m, b, a):
+    links = [[lambda t: t * b / (t * (b - 1) + 1), lambda t: t ** (1 - a)]]
+    return m.IterativeLiebscher([m.Gumbel(4.0), m.Clayton(2.0)], links)
+
+
+CASES = [
+    *(case for name in FAMILIES for case in _cases_of(name)),
+    Case("KhoudrajiClayton", lambda m, *p: m.KhoudrajiClayton(*p), (5.0, 0.3, 0.8), ((200.0, 0.3, 0.8),)),
+    Case("Independence-3d", lambda m: m.Independence(d=3), (), d=3),
+    Case("Joe-3d", lambda m, t: m.Joe(t, d=3), (2.0,), ((1000.0,),), d=3),
+    Case("three-components", _three_components, (4.0, 3.0, 0.5), ((1000.0, 1000.0, 0.75),)),
+    Case("nested", lambda m, *p: _nested(m, *p, 2), (3.0, 0.4), ((1000.0, 1.0), (3.0, 0.0))),
+    Case("nested-5d", lambda m, *p: _nested(m, *p, 5), (3.0, 0.4), ((1000.0, 1.0),), d=5),
+    Case("many-alike", lambda m, t: _many_alike(m, t, 2), (2.0,), ((200.0,),)),
+    Case("many-alike-3d", lambda m, t: _many_alike(m, t, 3), (2.0,), ((200.0,),), d=3),
+    Case("survival-Gumbel", lambda m, t: m.Rotated(m.Gumbel(t), [True, True]), (2.0,), ((9.0,),)),
+    Case(
+        "rotated-product",
+        lambda m, t, p: m.Rotated(m.KhoudrajiClayton(t, p, 0.8), [False, True]),
+        (5.0, 0.3),
+        ((1000.0, 0.3),),
+    ),
+    Case(
+        "rotated-component",
+        lambda m, *p: _rotated_component(m, *p, [True, False]),
+        (3.0, 0.4),
+        ((9.0, 0.4), (3.0, 0.0)),
+    ),
+    Case(
+        "rotated-component-3d",
+        lambda m, *p: _rotated_component(m, *p, [True, False, True]),
+        (2.0, 0.4),
+        ((2.0, 0.0),),
+        d=3,
+        levels=(0.01, 0.3, 0.7, 0.99),
+    ),
+    Case("iterative", _iterative, (0.7, 0.4), ((0.5, 0.0), (1000.0, 1.0))),
+    Case("own-links", _own_links, (2.0, 0.4), levels=MODERATE_LEVELS),
+    Case("own-family", lambda m, t, p: m.Khoudraji(m.FGM(t), [p, 0.8]), (0.9, 0.5), ((-0.9, 0.0),)),
+    Case("Comonotonic-3d", lambda m: m.Comonotonic(d=3), (), d=3, smooth=False),
+    Case(
+        "ComonotonicLiebscher",
+        lambda m, p: m.ComonotonicLiebscher(
+            [[p, 0.5 - p, 0.125, 0.25, 0.125], [0.125, 0.25, 0.0, 0.125, 0.5]]
+        ),
+        (0.375,),
+        ((0.0,),),
+        smooth=False,
+    ),
+    Case(
+        "comonotonic-times-Clayton",
+        lambda m, t: m.Khoudraji(m.Comonotonic(), [0.3, 0.6], m.Clayton(t)),
+        (3.0,),
+        smooth=False,
+    ),
+]
