@@ -1,0 +1,175 @@
+"""The loop over rows that surrounds a formula, compiled by Numba and cached on disk."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from pytensor import config
+from pytensor.link.numba.cache import compile_numba_function_src
+
+from pymc_liebscher.kernels.density.khoudraji import log_density
+from pymc_liebscher.kernels.density.vector import (
+    DOUBLE,
+    FLOATS,
+    INDEX,
+    INTEGERS,
+    LANES,
+    Mask,
+    Vector,
+    splat,
+)
+
+
+class Output(NamedTuple):
+    """The log-density, or its derivative by the input at ``wrt``; by row, or summed over rows."""
+
+    wrt: int | None = None
+    summed: bool = False
+
+
+class _Block:
+    """Loads and stores for the LANES rows from ``start``, of which the last may not exist."""
+
+    def __init__(self, builder: ir.IRBuilder, start: ir.Value, rows: ir.Value) -> None:
+        self.builder, self.start = builder, start
+        left = builder.sub(rows, start)
+        self.full = builder.icmp_signed(">=", left, INDEX(LANES))
+        self.count = builder.select(self.full, INDEX(LANES), left)
+        lanes = ir.Constant(INTEGERS, list(range(LANES)))
+        self.exists = Mask(builder, builder.icmp_signed("<", lanes, splat(builder, left)))
+
+    def _copy(self, array: Any, move: Callable[[ir.Value, ir.Value], None], buffer: Any) -> None:
+        builder = self.builder
+        stride = builder.extract_value(array.strides, 0)
+        lanes = builder.bitcast(buffer, DOUBLE.as_pointer())
+        with cgutils.for_range(builder, self.count) as loop:
+            offset = builder.mul(builder.add(self.start, loop.index), stride)
+            move(cgutils.pointer_add(builder, array.data, offset), builder.gep(lanes, [loop.index]))
+
+    def _address(self, array: Any) -> ir.Value:
+        return self.builder.bitcast(self.builder.gep(array.data, [self.start]), FLOATS.as_pointer())
+
+    def load(self, array: Any) -> Vector:
+        builder = self.builder
+        buffer = cgutils.alloca_once(builder, FLOATS)
+        dense = builder.icmp_signed("==", builder.extract_value(array.strides, 0), INDEX(8))
+        direct = builder.and_(self.full, dense)
+        with builder.if_then(builder.not_(direct), likely=False):
+            builder.store(FLOATS(None), buffer)
+            self._copy(array, lambda row, lane: builder.store(builder.load(row), lane), buffer)
+        source = builder.select(direct, self._address(array), buffer)
+        return Vector(builder, builder.load(source, align=1))
+
+    def store(self, vector: Vector, array: Any) -> None:
+        builder = self.builder
+        buffer = cgutils.alloca_once(builder, FLOATS)
+        builder.store(
+            vector.register, builder.select(self.full, self._address(array), buffer), align=8
+        )
+        with builder.if_then(builder.not_(self.full), likely=False):
+            self._copy(array, lambda row, lane: builder.store(builder.load(lane), row), buffer)
+
+
+def _write_loop(
+    builder: ir.IRBuilder,
+    family: str,
+    rows: ir.Value,
+    inputs: list[tuple[Any, bool]],
+    outputs: list[tuple[Any, Output]],
+) -> None:
+    scalars = [None if by_row else splat(builder, builder.load(a.data)) for a, by_row in inputs]
+    totals = [cgutils.alloca_once_value(builder, FLOATS(None)) for _ in outputs]
+    with cgutils.for_range_slice(builder, INDEX(0), rows, INDEX(LANES)) as (start, _):
+        block = _Block(builder, start, rows)
+        vectors = [
+            block.load(array) if by_row else Vector(builder, scalar)
+            for (array, by_row), scalar in zip(inputs, scalars, strict=True)
+        ]
+        result = log_density(family, vectors)
+        for (array, output), total in zip(outputs, totals, strict=True):
+            vector = result.value
+            if output.wrt is not None:
+                vector = result.slopes[output.wrt]
+            if output.summed:
+                so_far = Vector(builder, builder.load(total))
+                builder.store(block.exists.select(so_far + vector, so_far).register, total)
+            else:
+                block.store(vector, array)
+    for (array, output), total in zip(outputs, totals, strict=True):
+        if output.summed:
+            lanes = (builder.extract_element(builder.load(total), INDEX(j)) for j in range(LANES))
+            builder.store(reduce(builder.fadd, lanes), array.data)
+
+
+def _filler(family: str, outputs: tuple[Output, ...]) -> Callable:
+    """Return ``fill(rows, inputs, outputs)``, for Numba code to call with tuples of arrays."""
+
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        sources, targets = (
+            [
+                context.make_array(kind)(context, builder, value)
+                for kind, value in zip(kinds, cgutils.unpack_tuple(builder, values), strict=True)
+            ]
+            for kinds, values in zip(signature.args[1:], arguments[1:], strict=True)
+        )
+        by_row = [kind.ndim == 1 for kind in signature.args[1]]
+        _write_loop(
+            builder,
+            family,
+            arguments[0],
+            list(zip(sources, by_row, strict=True)),
+            list(zip(targets, outputs, strict=True)),
+        )
+        return context.get_dummy_value()
+
+    @intrinsic
+    def fill(typing_context: Any, rows: Any, sources: Any, targets: Any) -> Any:
+        return numba.void(numba.int64, sources, targets), generate
+
+    return fill
+
+
+@cache
+def source_hash() -> str:
+    """Identify this version of the kernels: PyTensor's disk cache does not watch the source."""
+    files = sorted(Path(__file__).parent.glob("*.py*"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def cache_key(family: str, ndims: tuple[int, ...], outputs: tuple[Output, ...]) -> str:
+    return hashlib.sha256(repr((source_hash(), family, ndims, outputs)).encode()).hexdigest()
+
+
+@cache
+def compile_kernel(family: str, ndims: tuple[int, ...], outputs: tuple[Output, ...]) -> Callable:
+    """Compile a function of scalars and equally long vectors, as told by ``ndims``."""
+    inputs = ", ".join(f"input_{i}" for i in range(len(ndims)))
+    lengths = [f"input_{i}.shape[0]" for i, ndim in enumerate(ndims) if ndim]
+    allocations = ", ".join("np.empty(())" if out.summed else "np.empty(rows)" for out in outputs)
+    source = f"""
+def copula_log_density({inputs}):
+    rows = {lengths[0]}
+    if not rows == {" == ".join(lengths)}:
+        raise ValueError("The data and the copula's parameters differ in their number of rows.")
+    outputs = ({allocations},)
+    fill(rows, ({inputs}), outputs)
+    return outputs{"[0]" if len(outputs) == 1 else ""}
+"""
+    function = compile_numba_function_src(
+        source,
+        "copula_log_density",
+        {"__name__": __name__, "np": np, "fill": _filler(family, outputs)},
+        cache_key=cache_key(family, ndims, outputs),
+    )
+    signature = tuple(
+        numba.types.Array(numba.float64, ndim, "A", readonly=True, aligned=False) for ndim in ndims
+    )
+    on_disk = config.numba__cache
+    return numba.njit(signature, cache=on_disk, no_cfunc_wrapper=True)(function)
