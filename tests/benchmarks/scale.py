@@ -59,5 +59,7 @@ if __name__ == "__main__":
     costs = ["Time, ms", "Peak memory, MB"]
     report("Khoudraji-Clayton, with the data in `pm.Data`", ["Rows", *costs], by_rows())
     report(
-        f"Products, n = {ROWS:,}", ["Components", "K", "d", *costs, "Compilation, s"], by_structure()
+        f"Products, n = {ROWS:,}",
+        ["Components", "K", "d", *costs, "Compilation, s"],
+        by_structure(),
     )
