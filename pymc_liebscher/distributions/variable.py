@@ -128,7 +128,7 @@ def _copula_logp(
     u = _with_width(values[0], copula.d)
     inside = (u > 0) & (u < 1)
     logp = log_density(copula, Point.from_u(pt.switch(inside, u, 0.5), copula.d))
-    logp = pt.switch(inside.all(axis=-1), restore_infinity(logp), -np.inf)
+    logp = pt.switch(inside.all(axis=-1), logp, -np.inf)
     return maybe_resize(checked(logp, copula), size)
 
 
