@@ -1,0 +1,171 @@
+"""A copula with margins of one's own, as a PyMC distribution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import constant_fold
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.distributions.base import _check_last_axis, _refuse_invalid_constants
+from pymc_liebscher.distributions.observed import column_dims
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.base import NoDensityError
+from pymc_liebscher.joint.events import check_interval_count
+from pymc_liebscher.joint.likelihood import current_value
+from pymc_liebscher.joint.margins.reading import as_margin
+from pymc_liebscher.joint.observed import as_codes, check_rows, check_support, read_observed
+from pymc_liebscher.joint.sklar import Kind, Sklar
+from pymc_liebscher.joint.variable import JointRV, joint_variable
+
+
+class SklarDistribution(pm.Distribution):
+    """Registers a Sklar with a model, whether it came from margins or from ranks."""
+
+    rv_type = JointRV
+    rv_op = staticmethod(joint_variable)
+
+    @classmethod
+    def dist(cls, sklar: Sklar, codes: TensorVariable, **kwargs: Any) -> TensorVariable:
+        if kwargs.get("shape") is not None:
+            _check_last_axis(kwargs["shape"], sklar.d)
+        return super().dist([sklar, codes], **kwargs)
+
+
+def observe(
+    name: str, sklar: Sklar, codes: TensorVariable, table: Any, values: np.ndarray, **kwargs: Any
+) -> TensorVariable:
+    """Add an observed variable to the model; ``values`` are the numbers of the user's ``table``."""
+    if not sklar.copula.has_density:
+        raise NoDensityError
+    _refuse_invalid_constants(sklar)
+    check_rows(sklar, values.shape[:-1])
+    kinds = current_value(sklar.kinds(pt.constant(values), codes))
+    if kinds is not None:
+        check_interval_count(np.isin(kinds, (Kind.ATOM, Kind.LARGER)).sum(axis=-1).max())
+    dims = column_dims(name, table, kwargs.pop("dims", None))
+    if not isinstance(table, Variable):
+        # PyMC would impute the gaps of an array, but leaves those of a tensor alone.
+        table = pt.constant(values, name=name)
+        if dims is None and kwargs.get("size") is None and kwargs.get("shape") is None:
+            kwargs["shape"] = values.shape
+    return SklarDistribution(name, sklar, codes, observed=table, dims=dims, **kwargs)
+
+
+def check_name(name: Any, owner: str) -> None:
+    if not isinstance(name, str):
+        raise TypeError(f"The first argument of {owner} is the variable's name, not {name!r}.")
+
+
+class Joint(pm.Distribution):
+    r"""A copula with a margin for each column: a distribution on the data's own scale.
+
+    .. math:: F(x_1, \dots, x_d) = C(F_1(x_1), \dots, F_d(x_d))
+
+    The likelihood is exact for censored entries, discrete margins and gaps (NaN). Gaps are
+    integrated out, so there is no imputation, and each row has one log-likelihood.
+
+    ========  ====================================
+    Support   the product of the margins' supports
+    ========  ====================================
+
+    Parameters
+    ----------
+    copula : copula distribution
+        Made with ``.dist()``. As a likelihood it must have a density.
+    margins : sequence of distributions
+        One univariate ``.dist()`` with a ``logcdf`` for each column, in the columns' order.
+        The parameters of the copula and the margins may differ by row.
+    censored : array_like, optional
+        Of the data's shape: 0 for an exact entry, 1 if the true value is larger than the one
+        recorded, -1 if it is smaller. Both are strict, which matters for counts. Only the
+        likelihood reads it: draws are complete and uncensored.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            theta = pm.Pareto("theta", 1, 1)
+            shape, scale = pm.Gamma("shape", 2, 1), pm.Gamma("scale", 2, 1)
+            mu, sigma = pm.Normal("mu", 2, 1), pm.HalfNormal("sigma")
+            margins = [pm.Weibull.dist(shape, scale), pm.LogNormal.dist(mu, sigma)]
+            pml.Joint("sea", pml.Gumbel.dist(theta), margins, observed=df[["height", "period"]])
+            idata = pm.sample(initvals=pml.initial_values())
+    """
+
+    rv_type = JointRV
+
+    def __new__(
+        cls,
+        name: str,
+        copula: TensorVariable,
+        margins: Sequence[TensorVariable],
+        censored: Any = None,
+        *,
+        observed: Any = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        check_name(name, "Joint")
+        sklar = _sklar(copula, margins)
+        if observed is None:
+            if censored is not None:
+                raise ValueError("censored describes data, but there are none. Pass `observed`.")
+            _refuse_invalid_constants(sklar)
+            return super().__new__(cls, name, copula, margins, **kwargs)
+        values, labels, censored = read_observed(observed, censored, sklar.d)
+        codes = as_codes(censored, sklar.d)
+        if (known := current_value(codes)) is not None:
+            check_rows(sklar, values.shape[:-1])
+            check_support(sklar, values, known, labels)
+        return observe(name, sklar, codes, observed, values, **kwargs)
+
+    @classmethod
+    def dist(
+        cls,
+        copula: TensorVariable,
+        margins: Sequence[TensorVariable],
+        censored: Any = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        sklar = _sklar(copula, margins)
+        codes = as_codes(censored, sklar.d)
+        if kwargs.get("size") is None and kwargs.get("shape") is None:
+            kwargs["size"] = _own_size(sklar, codes, copula, margins)
+        return SklarDistribution.dist(sklar, codes, **kwargs)
+
+
+def _sklar(copula: Any, margins: Any) -> Sklar:
+    copula = as_copula(copula)
+    if not isinstance(margins, list | tuple):
+        raise TypeError(
+            f"margins must be a list of {copula.d} distributions, one for each column in order, "
+            f"but it is a {type(margins).__name__}."
+        )
+    if len(margins) != copula.d:
+        raise ValueError(
+            f"margins has {len(margins)} distributions, but the copula has {copula.d} dimensions. "
+            "Give one for each column, and set the copula's `d` to their number."
+        )
+    unwrapped = [as_margin(margin, f"margins[{j}]") for j, margin in enumerate(margins)]
+    return Sklar(copula, unwrapped, on_data_scale=True)
+
+
+def _own_size(sklar: Sklar, codes: TensorVariable, copula: Any, margins: Sequence) -> Any:
+    """Return the batch shape if a part was given a size, which its parameters do not show."""
+    parts = zip((copula, *margins), (sklar.copula, *sklar.margins), strict=True)
+    shapes = [
+        tuple(part.shape)[:ndim]
+        for part, tree in parts
+        if isinstance(part, TensorVariable)
+        and (ndim := part.ndim - part.owner.op.ndim_supp) > tree.batch_ndim
+    ]
+    if not shapes:
+        return None
+    shapes += [tuple(t.shape)[: t.ndim - n] for t, n in [(codes, 1), *sklar._leaves()]]
+    # The shapes must not keep the parts themselves in the graph.
+    size = pt.broadcast_shape(*shapes, arrays_are_shapes=True)
+    return constant_fold(list(map(pt.as_tensor, size)), raise_not_constant=False)

@@ -1,0 +1,174 @@
+"""The probability that each coordinate of a copula lies at a point or within an interval."""
+
+import itertools
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.base import ABOVE, AT, BELOW, Copula, Side
+from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.joint.margins.levels import is_one, is_zero, log_between, weighted_mean
+from pymc_liebscher.kernels.density import log_density
+from pymc_liebscher.numerics.logspace import LOG_ZERO, TINY, log_subtract, log_sum
+
+# Each interval doubles the work.
+MAX_INTERVALS = 8
+# A difference this much smaller than its terms has about five digits left.
+CANCELLED = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The interval (lower, upper]. One end may be None, for 0 or 1."""
+
+    lower: Coordinate | None
+    upper: Coordinate | None
+
+
+# By column. A Coordinate is an exact value; a column that is absent is integrated out.
+Event = dict[int, Coordinate | Span]
+
+
+def log_probability(copula: Copula, event: Event) -> TensorVariable:
+    """Return the log-probability of an event, which is a density in its exact coordinates."""
+    columns = sorted(event)
+    entries = [event[j] for j in columns]
+    if len(entries) < 2:
+        spans = [entry for entry in entries if isinstance(entry, Span)]
+        return _log_width(spans[0]) if spans else pt.zeros(())
+    if len(columns) < copula.d:
+        copula = copula.margin(columns)
+    if not any(isinstance(entry, Span) for entry in entries):
+        return log_density(copula, Point(entries))
+    return _in_the_plane(copula, entries) if copula.d == 2 else _in_space(copula, entries)
+
+
+def check_interval_count(count: int) -> None:
+    if count > MAX_INTERVALS:
+        raise ValueError(
+            f"A row has {count} entries that are discrete, tied, right-censored or exceeded, and "
+            f"the limit is {MAX_INTERVALS}, as each doubles the work. Use fewer such columns."
+        )
+
+
+def _log_width(span: Span) -> TensorVariable:
+    if span.lower is None:
+        assert span.upper is not None
+        return -span.upper.x
+    return span.lower.log_rest if span.upper is None else log_between(span.lower, span.upper)
+
+
+def _in_the_plane(copula: Copula, entries: list[Coordinate | Span]) -> TensorVariable:
+    """Take the differences towards the corner where their largest term is least.
+
+    Which corner that is depends on the copula: under strong dependence a middling value can lie
+    far in a tail of its conditional law.
+    """
+
+    def choices(entry: Coordinate | Span) -> list[Side]:
+        if isinstance(entry, Coordinate):
+            return [AT]
+        ends = {BELOW: entry.upper, ABOVE: entry.lower}
+        return [side for side, end in ends.items() if end is not None]
+
+    def better(a: TensorVariable, b: TensorVariable) -> TensorVariable:
+        first = (0,) * count
+        return pt.switch(a[first] < b[first], a, b) if count else a
+
+    count = sum(len(choices(entry)) == 2 for entry in entries)
+    options = [_corners(copula, entries, s) for s in itertools.product(*map(choices, entries))]
+    return _difference(reduce(better, options), count)
+
+
+def _in_space(copula: Copula, entries: list[Coordinate | Span]) -> TensorVariable:
+    """Take differences of the cdf, and integrate the density where they cancel."""
+    entries = [
+        Span(entry.lower, entry.upper or Coordinate.one()) if isinstance(entry, Span) else entry
+        for entry in entries
+    ]
+    count = sum(map(_has_two_ends, entries))
+    check_interval_count(count)
+    sides = tuple(BELOW if isinstance(entry, Span) else AT for entry in entries)
+    corners = _corners(copula, entries, sides)
+    difference = _difference(corners, count)
+    if not (count and copula.has_density):
+        return difference
+    largest, smallest = corners[(0,) * count], corners[(1,) * count]
+    # Terms close to 1 are known by their logs, and so to a precision that shrinks with those.
+    noise = largest + pt.log(pt.clip(-smallest, TINY, 1.0) + pt.abs(largest))
+    cancelled = difference < noise + np.log(CANCELLED)
+    return pt.switch(cancelled, _quadrature(copula, entries, count), difference)
+
+
+def _corners(
+    copula: Copula, entries: list[Coordinate | Span], sides: tuple[Side, ...]
+) -> TensorVariable:
+    """Return ``log_prob`` with one leading axis for each interval: its larger term, then the other."""
+    ndim = _batch_ndim(copula, entries) + sum(map(_has_two_ends, entries))
+    levels, empty = [], pt.as_tensor_variable(False)
+    for entry, side in zip(entries, sides, strict=True):
+        if isinstance(entry, Coordinate):
+            levels.append(entry)
+            continue
+        ends = [end for end in (entry.upper, entry.lower) if end is not None]
+        if len(ends) == 2:
+            ndim -= 1
+            ends = [_stack(ends if side is BELOW else ends[::-1], ndim)]
+        impossible = is_zero(ends[0]) if side is BELOW else is_one(ends[0])
+        levels.append(Coordinate.from_u(0.5).where(impossible, ends[0]))
+        empty = empty | impossible
+    return pt.switch(empty, LOG_ZERO, copula.log_prob(Point(levels), sides))
+
+
+def _difference(corners: TensorVariable, count: int) -> TensorVariable:
+    for _ in range(count):
+        corners = log_subtract(corners[0], corners[1])
+    return corners
+
+
+def _quadrature(copula: Copula, entries: list[Coordinate | Span], count: int) -> TensorVariable:
+    """Integrate over the intervals by a small Gauss-Legendre rule, as they are narrow."""
+    nodes, weights = np.polynomial.legendre.leggauss({1: 8, 2: 4}.get(count, 2))
+    ndim = _batch_ndim(copula, entries) + count
+    inner: list[Coordinate | Span] = []
+    log_weight = pt.zeros(())
+    for entry in entries:
+        if isinstance(entry, Span) and entry.lower is not None and entry.upper is not None:
+            ndim -= 1
+            shape = (-1,) + (1,) * ndim
+            shares = [np.log((1 + sign * nodes) / 2).reshape(shape) for sign in (-1, 1)]
+            log_width = _log_width(entry)
+            level = weighted_mean(shares, [entry.lower, entry.upper])
+            inner.append(Coordinate.from_u(0.5).where(is_zero(level) | is_one(level), level))
+            log_weight = log_weight + np.log(weights / 2).reshape(shape) + log_width
+        else:
+            inner.append(entry)
+    sides = tuple(BELOW if isinstance(entry, Span) else AT for entry in inner)
+    terms = _corners(copula, inner, sides) + log_weight
+    return reduce(lambda total, _: log_sum(total, axis=0), range(count), terms)
+
+
+def _has_two_ends(entry: Coordinate | Span) -> bool:
+    return isinstance(entry, Span) and entry.lower is not None and entry.upper is not None
+
+
+def _batch_ndim(copula: Copula, entries: list[Coordinate | Span]) -> int:
+    levels = [
+        level
+        for entry in entries
+        for level in ((entry.lower, entry.upper) if isinstance(entry, Span) else (entry,))
+        if level is not None
+    ]
+    return max(copula.batch_ndim, *(level.x.ndim for level in levels))
+
+
+def _stack(levels: list[Coordinate], ndim: int) -> Coordinate:
+    """Join levels along a new axis, with ``ndim`` axes to its right."""
+
+    def join(tensors: list[TensorVariable]) -> TensorVariable:
+        return pt.stack([pt.atleast_Nd(tensor, n=ndim) for tensor in pt.broadcast_arrays(*tensors)])
+
+    return Coordinate(join([c.x for c in levels]), join([c.log_x for c in levels]))

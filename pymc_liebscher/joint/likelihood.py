@@ -1,0 +1,177 @@
+"""The log-likelihood of rows with exact, censored, discrete and missing entries.
+
+Rows are grouped by their pattern of kinds, and each pattern has a formula of its own.
+"""
+
+import itertools
+import math
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher._compat import evaluate
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.events import Event, Span, log_probability
+from pymc_liebscher.joint.margins.base import freeze
+from pymc_liebscher.joint.margins.levels import IMPOSSIBLE
+from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
+from pymc_liebscher.numerics.graphs import is_constant
+from pymc_liebscher.numerics.logspace import as_float, restore_infinity
+
+# When the data are not known as the graph is built, every row goes through every pattern.
+MAX_SYMBOLIC_PATTERNS = 16
+MAX_SYMBOLIC_GAPS_D = 3
+
+_covered = CheckAndRaise(
+    ValueError,
+    "A row has gaps or censoring that this graph was not built for. Give the data as an array "
+    "rather than a symbolic variable, or compile again after `pm.set_data`.",
+)
+
+
+def log_likelihood(sklar: Sklar, value: TensorVariable, censored: TensorVariable) -> TensorVariable:
+    """Return one log-likelihood for each row of ``value``, which has shape (..., d)."""
+    value = as_float(value)
+    kinds = sklar.kinds(value, censored)
+    known = current_value(kinds)
+    if known is None:
+        result = _by_masks(sklar, value, kinds, _possible_patterns(sklar, censored))
+    elif not is_constant(kinds) or known.size == 0:
+        patterns = group_rows(known)[0] or [(Kind.MISSING,) * sklar.d]
+        result = _by_masks(sklar, value, kinds, patterns)
+    else:
+        result = _by_groups(sklar, value, known)
+    return restore_infinity(result)
+
+
+def group_rows(kinds: np.ndarray) -> tuple[list[Pattern], np.ndarray]:
+    """Return the distinct patterns, and for each row the number of its own."""
+    rows = kinds.reshape(-1, kinds.shape[-1])
+    if len(rows) and (rows == rows[0]).all():
+        distinct, labels = rows[:1], np.zeros(len(rows), dtype=int)
+    else:
+        distinct, labels = np.unique(rows, axis=0, return_inverse=True)
+    return [tuple(map(Kind, row)) for row in distinct], labels.reshape(kinds.shape[:-1])
+
+
+def current_value(tensor: TensorVariable) -> np.ndarray | None:
+    """Return the value of a tensor that depends on nothing but constants and ``pm.Data``."""
+    for root in graph_inputs([tensor]):
+        data = isinstance(root, SharedVariable) and isinstance(root, TensorVariable)
+        if not (data or isinstance(root, Constant)):
+            return None
+    return np.asarray(evaluate(tensor))
+
+
+def _one_pattern(
+    sklar: Sklar, value: TensorVariable, pattern: Pattern, skipped: TensorVariable | None = None
+) -> TensorVariable:
+    """Return the log-likelihood of rows that share a pattern; ``skipped`` rows get nonsense."""
+    event: Event = {}
+    margins = pt.zeros_like(value[..., 0])
+    for j, kind in enumerate(pattern):
+        if kind is Kind.MISSING:
+            continue
+        event[j] = sklar.entry(j, value[..., j], kind)
+        if skipped is not None:
+            event[j] = _made_harmless(event[j], skipped)
+        if kind is Kind.EXACT:
+            margins = margins + sklar.margins[j].log_density(value[..., j])
+        elif kind is Kind.ATOM:
+            margins = margins - sklar.margins[j].log_cell_size(value[..., j])
+    total = margins + log_probability(sklar.copula, event)
+    return pt.switch(margins < IMPOSSIBLE, -np.inf, total)
+
+
+def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
+    patterns, labels = group_rows(kinds)
+    per_row = not all(all(p.broadcastable[: p.ndim - n]) for p, n in sklar._leaves())
+    plain = all(kind is Kind.EXACT for kind in patterns[0])
+    if len(patterns) == 1 and (plain or per_row):
+        return _one_pattern(sklar, value, patterns[0]) + np.zeros(labels.shape)
+
+    batch = pt.zeros(labels.shape)
+    for parameter, core_ndim in sklar._leaves():
+        batch = batch + pt.zeros_like(parameter[(..., *[0] * core_ndim)], dtype="float64")
+    if batch.ndim > labels.ndim or any(
+        length == 1 and not stretches
+        for length, stretches in zip(labels.shape, batch.broadcastable, strict=False)
+    ):
+        # The parameters repeat the data, so rows cannot be told by their position in it.
+        return _by_masks(sklar, value, pt.constant(kinds), patterns)
+
+    def flatten(tensor: TensorVariable, core_ndim: int) -> TensorVariable:
+        batch_axes = tuple(range(tensor.ndim - core_ndim))
+        if all(tensor.broadcastable[axis] for axis in batch_axes):
+            return tensor.squeeze(batch_axes) if batch_axes else tensor
+        core = tuple(tensor.shape)[len(batch_axes) :]
+        return pt.broadcast_to(tensor, (*labels.shape, *core)).reshape((labels.size, *core))
+
+    def subset(rows: np.ndarray) -> Sklar:
+        return flat.map_parameters(lambda t, core_ndim: t[rows] if t.ndim > core_ndim else t)
+
+    flat, flat_value = sklar.map_parameters(flatten), flatten(value, 1)
+    flat_value = pt.broadcast_to(flat_value, (labels.size, sklar.d))
+    numbers = evaluate(flat_value) if is_constant(value) and not per_row else None
+    results, positions, done = [], np.empty(labels.size, dtype=int), 0
+    for label, pattern in enumerate(patterns):
+        members = rows = np.flatnonzero(labels == label)
+        repeats = np.arange(len(rows))
+        if numbers is not None and Kind.EXACT not in pattern:
+            # Counts and ties repeat, and their formula is the dearest.
+            cells = np.nan_to_num(numbers[rows])
+            _, first, repeats = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+            rows = rows[first]
+        results.append(_one_pattern(subset(rows), flat_value[rows], pattern))
+        positions[members] = done + repeats.ravel()
+        done += len(rows)
+    return pt.concatenate(results)[positions].reshape(labels.shape)
+
+
+def _by_masks(
+    sklar: Sklar, value: TensorVariable, kinds: TensorVariable, patterns: list[Pattern]
+) -> TensorVariable:
+    matches = [pt.all(pt.eq(kinds, np.array(pattern)), axis=-1) for pattern in patterns]
+    if len(patterns) == 1:
+        result = _one_pattern(sklar, value, patterns[0]) + pt.zeros_like(matches[0])
+        return _covered(result, pt.all(matches[0]))
+    value = pt.switch(pt.isnan(value), 1.0, value)
+    result = pt.zeros(())
+    for pattern, match in zip(patterns, matches, strict=True):
+        margins = [margin.frozen(~match) for margin in sklar.margins]
+        guarded = Sklar(sklar.copula, margins, on_data_scale=sklar.on_data_scale)
+        term = _one_pattern(guarded, freeze(value, ~match[..., None]), pattern, ~match)
+        result = pt.switch(match, term, result)
+    return _covered(result, pt.all(pt.any(pt.stack(matches), axis=0)))
+
+
+def _made_harmless(entry: Coordinate | Span, where: TensorVariable) -> Coordinate | Span:
+    def replaced(level: Coordinate | None, u: float) -> Coordinate | None:
+        return None if level is None else Coordinate.from_u(u).where(where, level)
+
+    if isinstance(entry, Span):
+        return Span(replaced(entry.lower, 0.25), replaced(entry.upper, 0.75))
+    return Coordinate.from_u(0.5).where(where, entry)
+
+
+def _possible_patterns(sklar: Sklar, censored: TensorVariable) -> list[Pattern]:
+    codes = current_value(censored)
+    options = []
+    for j, margin in enumerate(sklar.margins):
+        atom = current_value(margin.is_atom(pt.dscalar()))
+        kinds = {Kind.ATOM, Kind.EXACT} if atom is None else {Kind.ATOM if atom else Kind.EXACT}
+        present = (-1, 1) if codes is None else np.unique(codes[..., j])
+        options.append(sorted(kinds | {Kind(code) for code in present if code}))
+    with_gaps = [[*kinds, Kind.MISSING] for kinds in options]
+    for candidate in [with_gaps, options] if sklar.d <= MAX_SYMBOLIC_GAPS_D else [options]:
+        if math.prod(map(len, candidate)) <= MAX_SYMBOLIC_PATTERNS:
+            return list(itertools.product(*candidate))
+    raise ValueError(
+        "The value is symbolic, and its rows could be censored or discrete in more than "
+        f"{MAX_SYMBOLIC_PATTERNS} ways. Give the value and `censored` as arrays or as `pm.Data`."
+    )

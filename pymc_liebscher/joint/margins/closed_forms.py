@@ -1,0 +1,140 @@
+"""The cdfs of PyMC's distributions, rewritten so that neither tail rounds away.
+
+Each takes a value and then the parameters in the order of the distribution's own ``logcdf``.
+Discrete ones are given whole numbers.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.margins.incomplete import beta_tails, gamma_tails
+from pymc_liebscher.joint.margins.levels import from_log_hazard, from_one_tail, zero
+from pymc_liebscher.numerics.logspace import log_softplus, safe_log, softplus
+from pymc_liebscher.numerics.normal import log_ndtr
+
+T: TypeAlias = TensorVariable
+
+
+def _symmetric(z: T, log_tail: Callable[[T], T]) -> Coordinate:
+    # abs would have no slope at z = 0.
+    return from_one_tail(log_tail(pt.switch(z < 0, -z, z)), z < 0)
+
+
+def _positive_part(z: T) -> T:
+    return pt.switch(z > 0, z, 0.0)
+
+
+def _log_odds(p: T) -> T:
+    return safe_log(p) - safe_log(1 - p)
+
+
+def normal(x: T, mu: T, sigma: T) -> Coordinate:
+    return _symmetric((x - mu) / sigma, lambda z: log_ndtr(-z))
+
+
+def half_normal(x: T, location: T, sigma: T) -> Coordinate:
+    z = _positive_part((x - location) / sigma)
+    return Coordinate.from_tails(safe_log(pt.erf(z / np.sqrt(2))), np.log(2) + log_ndtr(-z))
+
+
+def moyal(x: T, mu: T, sigma: T) -> Coordinate:
+    return half_normal(pt.exp(pt.minimum((mu - x) / (2 * sigma), 40.0)), 0.0, 1.0).reflected
+
+
+def logistic(x: T, mu: T, s: T) -> Coordinate:
+    return Coordinate(softplus((mu - x) / s), log_softplus((mu - x) / s))
+
+
+def cauchy(x: T, location: T, scale: T) -> Coordinate:
+    return _symmetric((x - location) / scale, lambda z: pt.log(pt.arctan2(1.0, z) / np.pi))
+
+
+def half_cauchy(x: T, scale: T) -> Coordinate:
+    z = _positive_part(x / scale)
+    angles = pt.arctan(z), pt.arctan2(1.0, z)
+    return Coordinate.from_tails(*(safe_log(angle / (np.pi / 2)) for angle in angles))
+
+
+def skew_student_t(x: T, a: T, b: T, mu: T, sigma: T) -> Coordinate:
+    return beta_tails(a, b, 2 * pt.arcsinh((x - mu) / (sigma * pt.sqrt(a + b))))
+
+
+def weibull(x: T, shape: T, scale: T) -> Coordinate:
+    return from_log_hazard(shape * (safe_log(x) - pt.log(scale))).reflected
+
+
+def pareto(x: T, alpha: T, m: T) -> Coordinate:
+    return Coordinate.from_x(alpha * pt.log1p(_positive_part((x - m) / m))).reflected
+
+
+def uniform(x: T, lower: T, upper: T) -> Coordinate:
+    width = upper - lower
+    return Coordinate.from_tails(safe_log((x - lower) / width), safe_log((upper - x) / width))
+
+
+def kumaraswamy(x: T, a: T, b: T) -> Coordinate:
+    return uniform(x, 0.0, 1.0).power(a).reflected.power(b).reflected
+
+
+def poisson(k: T, mu: T) -> Coordinate:
+    return gamma_tails(_positive_part(k) + 1, safe_log(mu)).reflected.where(k >= 0, zero())
+
+
+def binomial(k: T, n: T, p: T) -> Coordinate:
+    inside = beta_tails(pt.maximum(n - k, 1.0), _positive_part(k) + 1, -_log_odds(p))
+    return inside.where(k < n, Coordinate.one()).where(k >= 0, zero())
+
+
+def negative_binomial(k: T, n: T, p: T) -> Coordinate:
+    return beta_tails(n, _positive_part(k) + 1, _log_odds(p)).where(k >= 0, zero())
+
+
+def categorical(k: T, p: T) -> Coordinate:
+    reached = pt.arange(p.shape[-1]) <= k[..., None]
+    return Coordinate.from_tails(safe_log((p * reached).sum(-1)), safe_log((p * ~reached).sum(-1)))
+
+
+def geometric(k: T, p: T) -> Coordinate:
+    return uniform(p, 0.0, 1.0).reflected.power(_positive_part(k)).reflected
+
+
+def discrete_weibull(k: T, q: T, beta: T) -> Coordinate:
+    return from_log_hazard(pt.log(-pt.log(q)) + beta * safe_log(k + 1)).reflected
+
+
+_BY_DISTRIBUTION: dict[type, Callable[..., Coordinate]] = {
+    pm.Normal: normal,
+    pm.LogNormal: lambda x, mu, sigma: normal(safe_log(x), mu, sigma),
+    pm.HalfNormal: half_normal,
+    pm.Moyal: moyal,
+    pm.Logistic: logistic,
+    pm.Laplace: lambda x, mu, b: _symmetric((x - mu) / b, lambda z: -z - np.log(2)),
+    pm.Cauchy: cauchy,
+    pm.HalfCauchy: half_cauchy,
+    pm.StudentT: lambda x, nu, mu, sigma: skew_student_t(x, nu / 2, nu / 2, mu, sigma),
+    pm.SkewStudentT: skew_student_t,
+    pm.Gumbel: lambda x, mu, beta: from_log_hazard((mu - x) / beta),
+    pm.Weibull: weibull,
+    pm.Exponential: lambda x, scale: weibull(x, 1.0, scale),
+    pm.Pareto: pareto,
+    pm.Gamma: lambda x, a, scale: gamma_tails(a, safe_log(x) - pt.log(scale)),
+    pm.InverseGamma: lambda x, a, beta: gamma_tails(a, pt.log(beta) - safe_log(x)).reflected,
+    pm.Uniform: uniform,
+    pm.Beta: lambda x, a, b: beta_tails(a, b, _log_odds(x)),
+    pm.Kumaraswamy: kumaraswamy,
+    pm.Poisson: poisson,
+    pm.Binomial: binomial,
+    pm.NegativeBinomial: negative_binomial,
+    pm.Bernoulli: lambda k, p: categorical(k, pt.stack([1 - p, p], axis=-1)),
+    pm.Categorical: categorical,
+    pm.Geometric: geometric,
+    pm.DiscreteWeibull: discrete_weibull,
+    pm.DiscreteUniform: lambda k, lower, upper: uniform(k, lower - 1, upper),
+}
+CLOSED_FORMS = {distribution.rv_type: cdf for distribution, cdf in _BY_DISTRIBUTION.items()}

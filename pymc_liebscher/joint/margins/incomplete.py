@@ -1,0 +1,145 @@
+"""The regularised incomplete gamma and beta functions, in log space and in both tails.
+
+PyTensor's own underflow, and their gradients in the shapes keep absolute precision only.
+"""
+
+import hashlib
+import importlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile import optdb
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.margins.levels import from_one_tail
+from pymc_liebscher.numerics.logspace import softplus
+
+
+def gamma_tails(a: TensorVariable, log_x: TensorVariable) -> Coordinate:
+    """Return P(X <= x) for a standard Gamma(a) variable."""
+    log_x = pt.minimum(log_x, 700.0)
+    x = pt.exp(log_x)
+    lower = x < a + 1
+    kernel = _kernel()
+    kind = pt.switch(lower, kernel.LOWER_GAMMA, kernel.UPPER_GAMMA)
+    front = a * log_x - x - pt.gammaln(a) - pt.switch(lower, pt.log(a), log_x)
+    return from_one_tail(front + _log_fraction(kind, a, 0.0, log_x), lower)
+
+
+def beta_tails(a: TensorVariable, b: TensorVariable, logit: TensorVariable) -> Coordinate:
+    """Return P(X <= x) for a Beta(a, b) variable, given log(x / (1 - x))."""
+    log_beta = pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b)
+    lower = logit < pt.log((a + 1) / (b + 1))
+    a, b, logit = pt.switch(lower, a, b), pt.switch(lower, b, a), pt.switch(lower, logit, -logit)
+    log_x = -softplus(-logit)
+    front = a * log_x - b * softplus(logit) - log_beta - pt.log(a)
+    return from_one_tail(front + _log_fraction(_kernel().BETA, a, b, log_x), lower)
+
+
+def _log_fraction(kind: Any, *arguments: Any) -> TensorVariable:
+    kind, *arguments = pt.broadcast_arrays(*map(pt.as_tensor_variable, (kind, *arguments)))
+    flat = (argument.astype("float64").ravel() for argument in arguments)
+    values, _ = LogFraction()(kind.astype("int64").ravel(), *flat)
+    return pt.specify_shape(values.reshape(kind.shape, ndim=kind.ndim), kind.type.shape)
+
+
+class LogFraction(Op):
+    """The log of a continued fraction at vectors (kind, a, b, log x), and its three slopes."""
+
+    __props__ = ()
+
+    def __init__(self) -> None:
+        _register_with_numba()
+
+    def __reduce__(self) -> tuple:
+        # A spawned sampler process must pass through __init__ too.
+        return type(self), ()
+
+    def make_node(self, *inputs: TensorVariable) -> Apply:
+        length = inputs[0].type.shape[0]
+        outputs = [pt.tensor(dtype="float64", shape=shape) for shape in [(length,), (length, 3)]]
+        return Apply(self, list(inputs), outputs)
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list]) -> None:
+        outputs[0][0], outputs[1][0] = _run_kernel(*inputs)
+
+    def infer_shape(self, *args: Any) -> list[tuple]:
+        (length,) = args[-1][0]
+        return [(length,), (length, 3)]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False, False], *[[True, True]] * 3]
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
+        if isinstance(cotangents[1].type, DisconnectedType):
+            gradients = [cotangents[0] * outputs[1][:, j] for j in range(3)]
+        else:
+            reason = "Margins built on the gamma or beta function have first derivatives only."
+            gradients = [grad_not_implemented(self, j, inputs[j], reason) for j in (1, 2, 3)]
+        return [DisconnectedType()(), *gradients]
+
+    L_op = pullback
+
+
+def _kernel() -> Any:
+    return importlib.import_module("pymc_liebscher.joint.margins._fraction_kernel")
+
+
+def _run_kernel(kind: Any, a: Any, b: Any, log_x: Any) -> tuple[np.ndarray, np.ndarray]:
+    # Copies give one memory layout, and so one compilation.
+    return _kernel().log_fraction(np.array(kind), np.array(a), np.array(b), np.exp(log_x))
+
+
+@cache
+def _register_with_numba() -> None:
+    from pytensor.link.numba.dispatch.basic import (
+        numba_njit,
+        register_funcify_default_op_cache_key,
+    )
+
+    log_fraction = _kernel().log_fraction
+    source = Path(_kernel().__file__).read_bytes() + Path(__file__).read_bytes()
+
+    @register_funcify_default_op_cache_key(LogFraction)
+    def funcify(op: LogFraction, **kwargs: Any) -> tuple[Any, int]:
+        @numba_njit
+        def call(kind: Any, a: Any, b: Any, log_x: Any) -> Any:
+            return log_fraction(kind.copy(), a.copy(), b.copy(), np.exp(log_x))
+
+        return call, int(hashlib.sha256(source).hexdigest()[:12], 16)
+
+
+@cache
+def _register_with_jax() -> None:
+    import jax
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    @jax.custom_jvp
+    def call(kind: Any, a: Any, b: Any, log_x: Any) -> Any:
+        shapes = tuple(jax.ShapeDtypeStruct(s, a.dtype) for s in [a.shape, (*a.shape, 3)])
+        return jax.pure_callback(_run_kernel, shapes, kind, a, b, log_x, vmap_method="sequential")
+
+    @call.defjvp
+    def call_with_tangents(inputs: tuple, tangents: tuple) -> tuple:
+        values, slopes = call(*inputs)
+        change = sum(slopes[:, j] * tangents[j + 1] for j in range(3))
+        return (values, slopes), (change, jax.numpy.full_like(slopes, np.nan))
+
+    jax_funcify.register(LogFraction)(lambda op, **kwargs: call)
+
+
+@node_rewriter([LogFraction])
+def _prepare_jax(fgraph: Any, node: Apply) -> None:
+    """Change nothing: this is the first moment at which JAX is known to be wanted."""
+    _register_with_jax()
+
+
+optdb.register("pymc_liebscher_log_fraction", in2out(_prepare_jax), "jax", position=100)

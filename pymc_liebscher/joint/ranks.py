@@ -1,0 +1,104 @@
+"""The likelihood of rank intervals, for data with ties or gaps and no model for the margins."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.data import pseudo_observations
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.distribution import check_name, observe
+from pymc_liebscher.joint.margins.base import Margin
+from pymc_liebscher.joint.margins.closed_forms import uniform
+from pymc_liebscher.joint.margins.levels import log_between
+from pymc_liebscher.joint.margins.reading import standard_uniform
+from pymc_liebscher.joint.observed import as_codes, read_observed
+from pymc_liebscher.joint.sklar import Sklar
+
+
+class TiedRanks(Margin):
+    """A uniform variable that is known only by the cell, between two ``edges``, that holds it."""
+
+    core_ndims: ClassVar = {"edges": 1}
+
+    def __init__(self, counts: np.ndarray) -> None:
+        self.edges = pt.constant(np.cumsum([0, *counts]) / counts.sum())
+
+    def is_atom(self, value: TensorVariable) -> TensorVariable:
+        return pt.as_tensor_variable(True)
+
+    def tails(self, value: TensorVariable) -> Coordinate:
+        return uniform(value, 0.0, 1.0)
+
+    def cell(self, value: TensorVariable) -> tuple[Coordinate, Coordinate]:
+        edges = self.edges[(0,) * (self.edges.ndim - 1)]
+        index = pt.clip(pt.searchsorted(edges, value), 1, edges.shape[0] - 1)
+        return self.tails(edges[index - 1]), self.tails(edges[index])
+
+    def log_cell_size(self, value: TensorVariable) -> TensorVariable:
+        return log_between(*self.cell(value))
+
+    def log_density(self, value: TensorVariable) -> TensorVariable:
+        return pt.zeros_like(value)
+
+    def from_uniform(self, level: Coordinate) -> TensorVariable:
+        return standard_uniform().from_uniform(level)
+
+
+class RankIntervals:
+    r"""A copula fitted to ranks, in which tied values share an interval rather than a mid-rank.
+
+    In a column with ties, the values of ranks :math:`r` to :math:`s` out of :math:`n` are known
+    only to lie in :math:`((r - 1) / n, s / n]`. A row's likelihood is the copula's mean density
+    over its intervals. Columns without ties enter as :func:`pseudo_observations`, and gaps are
+    integrated out.
+
+    Parameters
+    ----------
+    name : str
+        The name of the variable.
+    copula : copula distribution
+        Made with ``.dist()``, and with a density. Its parameters may differ by row.
+    observed : DataFrame or array_like, shape (n, d)
+        The data on any scale, or their pseudo-observations. Only the ranks are used.
+    **kwargs
+        For PyMC, such as ``dims``.
+
+    Returns
+    -------
+    TensorVariable
+        A variable on the copula's scale. Its observed data are the mid-rank pseudo-observations,
+        and its draws are those of the copula, without ties.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            theta = pm.Gamma("theta", 2, 0.5)
+            pml.RankIntervals("u", pml.Clayton.dist(theta), observed=ratings)
+            idata = pm.sample()
+    """
+
+    def __new__(  # type: ignore[misc]
+        cls, name: str, copula: TensorVariable, *, observed: Any, **kwargs: Any
+    ) -> TensorVariable:
+        check_name(name, "RankIntervals")
+        if isinstance(observed, Variable):
+            raise TypeError(
+                "observed must be a DataFrame or an array, not `pm.Data`: the intervals are fixed "
+                "when the model is defined. Build the model again for other data."
+            )
+        dependence = as_copula(copula)
+        read_observed(observed, None, dependence.d)
+        ranks = pseudo_observations(observed)
+        values = np.asarray(ranks, dtype=float)
+        margins = []
+        for column in values.T:
+            _, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+            margins.append(TiedRanks(counts) if counts.max() > 1 else standard_uniform())
+        sklar = Sklar(dependence, margins, on_data_scale=False)
+        return observe(name, sklar, as_codes(None, sklar.d), ranks, values, **kwargs)

@@ -1,0 +1,154 @@
+"""The PyTensor random variable of a joint distribution, and what PyMC dispatches on it."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logcdf, _logprob
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Apply
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+from pytensor.tensor.utils import safe_signature
+
+from pymc_liebscher.distributions.variable import _with_width, checked
+from pymc_liebscher.families.base import Copula, NoDensityError
+from pymc_liebscher.families.point import Coordinate, stack_last
+from pymc_liebscher.families.randomness import Randomness
+from pymc_liebscher.joint.events import Event, Span, log_probability
+from pymc_liebscher.joint.likelihood import current_value, log_likelihood
+from pymc_liebscher.joint.sklar import Sklar
+from pymc_liebscher.numerics.logspace import restore_infinity
+
+# Of x = -log u. Only rounding can put a draw on the boundary.
+_INSIDE = 1e-17, 700.0
+
+
+class JointRV(SymbolicRandomVariable):
+    """The inputs are the generator, the size, the censoring codes, and all parameters."""
+
+    _ndim_supp = 1
+
+    def __init__(self, *args: Any, template: Sklar, **kwargs: Any) -> None:
+        self.template = template
+        self.name = "Joint" if template.on_data_scale else "RankIntervals"
+        self._print_name = (self.name, rf"\operatorname{{{self.name}}}")
+        super().__init__(*args, **kwargs)
+
+    def sklar(self, node: Apply) -> Sklar:
+        return self.template.with_parameters(node.inputs[3:])
+
+    def copula(self, node: Apply) -> Copula:
+        return self.sklar(node).copula
+
+    def censored(self, node: Apply) -> TensorVariable:
+        return node.inputs[2]
+
+    def rv_op(self, censored: Any, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
+        return joint_variable(self.template.with_parameters(parameters), censored, size, rng)
+
+
+def joint_variable(
+    sklar: Sklar, censored: TensorVariable, size: Any = None, rng: Any = None
+) -> TensorVariable:
+    """Wrap a joint distribution as an unnamed PyMC distribution."""
+    rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    template, codes = sklar.map_parameters(lambda tensor, _: tensor.type()), censored.type()
+    ndims = [1, *template.parameter_ndims]
+    if rv_size_is_none(size):
+        shape = tuple(implicit_size_from_params(codes, *template.parameters, ndims_params=ndims))
+    elif len(shape := tuple(size)) < sklar.batch_ndim:
+        raise ValueError(
+            f"The parameters of the copula and the margins have {sklar.batch_ndim} batch axes, but "
+            f"the variable has {len(shape)}. Give scalars, or one value for each row."
+        )
+    random, copula = Randomness(rng), template.copula
+    guarded = copula.map_parameters(lambda tensor, _: checked(tensor, copula, fatal=True))
+    x = pt.clip(guarded.draw(random, shape), *_INSIDE)
+    draws = stack_last(
+        checked(margin.from_uniform(Coordinate.from_x(x[..., j])), margin, fatal=True)
+        for j, margin in enumerate(template.margins)
+    )
+    cores = safe_signature(ndims, [1]).split("->")[0]
+    op = JointRV(
+        inputs=[rng, size, codes, *template.parameters],
+        outputs=[random.rng, pt.specify_shape(draws, (*shape, sklar.d))],
+        extended_signature=f"[rng],[size],{cores}->[rng],(d)",
+        template=template,
+    )
+    return op(rng, size, censored, *sklar.parameters)
+
+
+def censoring(variable: TensorVariable) -> np.ndarray | None:
+    """Return the censoring codes of a variable, and None if it has no censored entry."""
+    op = variable.owner.op
+    codes = current_value(op.censored(variable.owner)) if isinstance(op, JointRV) else None
+    return codes if codes is not None and codes.any() else None
+
+
+@_logprob.register(JointRV)
+def _joint_logp(
+    op: JointRV, values: list, rng: Any, size: Any, censored: Any, *parameters: Any, **kwargs: Any
+) -> TensorVariable:
+    sklar = op.template.with_parameters(parameters)
+    if not sklar.copula.has_density:
+        raise NoDensityError
+    logp = log_likelihood(sklar, _with_width(values[0], sklar.d), censored)
+    return maybe_resize(checked(logp, sklar), size)
+
+
+@_logcdf.register(JointRV)
+def _joint_logcdf(
+    op: JointRV, value: Any, rng: Any, size: Any, censored: Any, *parameters: Any, **kwargs: Any
+) -> TensorVariable:
+    sklar = op.template.with_parameters(parameters)
+    value = _with_width(value, sklar.d)
+    unbounded, impossible = pt.isnan(value) | pt.eq(value, np.inf), pt.eq(value, -np.inf)
+    finite = pt.switch(unbounded | impossible, 1.0, value)
+    event: Event = {
+        j: Span(None, Coordinate.one().where(unbounded[..., j], margin.tails(finite[..., j])))
+        for j, margin in enumerate(sklar.margins)
+    }
+    logcdf = restore_infinity(log_probability(sklar.copula, event))
+    return maybe_resize(checked(pt.switch(impossible.any(axis=-1), -np.inf, logcdf), sklar), size)
+
+
+@_support_point.register(JointRV)
+def _joint_support_point(op: JointRV, rv: TensorVariable, *inputs: Any) -> TensorVariable:
+    margins = op.template.with_parameters(inputs[3:]).margins
+    return pt.full_like(rv, stack_last(m.from_uniform(Coordinate.from_u(0.5)) for m in margins))
+
+
+class ByColumn(Transform):
+    """Each margin's own transform, for a joint variable that is not observed."""
+
+    name = "margins"
+    ndim_supp = 1
+
+    def __init__(self, template: Sklar) -> None:
+        self.template = template
+
+    def _columns(self, method: str, value: Any, otherwise: Any, inputs: tuple) -> TensorVariable:
+        transforms = [m.transform() for m in self.template.with_parameters(inputs[3:]).margins]
+        return stack_last(
+            getattr(found[0], method)(value[..., j], *found[1]) if found else otherwise[..., j]
+            for j, found in enumerate(transforms)
+        )
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._columns("forward", value, value, inputs)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._columns("backward", value, value, inputs)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._columns("log_jac_det", value, pt.zeros_like(value), inputs).sum(axis=-1)
+
+
+@_default_transform.register(JointRV)
+def _joint_transform(op: JointRV, rv: TensorVariable) -> ByColumn:
+    return ByColumn(op.template)
