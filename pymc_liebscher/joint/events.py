@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.base import ABOVE, AT, BELOW, Copula, Side
@@ -43,7 +44,23 @@ def log_probability(copula: Copula, event: Event) -> TensorVariable:
         copula = copula.margin(columns)
     if not any(isinstance(entry, Span) for entry in entries):
         return log_density(copula, Point(entries))
-    return _in_the_plane(copula, entries) if copula.d == 2 else _in_space(copula, entries)
+    if copula.d > 2:
+        # Only the cdf is known there, so every lower bound takes a difference.
+        entries = [
+            Span(entry.lower, entry.upper or Coordinate.one()) if isinstance(entry, Span) else entry
+            for entry in entries
+        ]
+    count = sum(map(_has_two_ends, entries))
+    check_interval_count(count)
+    corners = _best_corners(copula, entries, count)
+    difference = _difference(corners, count)
+    if not (count and copula.has_density):
+        return difference
+    largest, smallest = corners[(0,) * count], corners[(1,) * count]
+    # Terms close to 1 are known by their logs, and so to a precision that shrinks with those.
+    noise = largest + pt.log(pt.clip(-smallest, TINY, 1.0) + pt.abs(largest))
+    cancelled = disconnected_grad(difference < noise + np.log(CANCELLED))
+    return pt.switch(cancelled, _quadrature(copula, entries, count), difference)
 
 
 def check_interval_count(count: int) -> None:
@@ -61,46 +78,24 @@ def _log_width(span: Span) -> TensorVariable:
     return span.lower.log_rest if span.upper is None else log_between(span.lower, span.upper)
 
 
-def _in_the_plane(copula: Copula, entries: list[Coordinate | Span]) -> TensorVariable:
-    """Take the differences towards the corner where their largest term is least.
+def _sides(entry: Coordinate | Span) -> list[Side]:
+    if isinstance(entry, Coordinate):
+        return [AT]
+    return [side for side, end in [(BELOW, entry.upper), (ABOVE, entry.lower)] if end is not None]
+
+
+def _best_corners(copula: Copula, entries: list[Coordinate | Span], count: int) -> TensorVariable:
+    """In the plane, take the differences towards the corner where their largest term is least.
 
     Which corner that is depends on the copula: under strong dependence a middling value can lie
     far in a tail of its conditional law.
     """
-
-    def choices(entry: Coordinate | Span) -> list[Side]:
-        if isinstance(entry, Coordinate):
-            return [AT]
-        ends = {BELOW: entry.upper, ABOVE: entry.lower}
-        return [side for side, end in ends.items() if end is not None]
-
-    def better(a: TensorVariable, b: TensorVariable) -> TensorVariable:
-        first = (0,) * count
-        return pt.switch(a[first] < b[first], a, b) if count else a
-
-    count = sum(len(choices(entry)) == 2 for entry in entries)
-    options = [_corners(copula, entries, s) for s in itertools.product(*map(choices, entries))]
-    return _difference(reduce(better, options), count)
-
-
-def _in_space(copula: Copula, entries: list[Coordinate | Span]) -> TensorVariable:
-    """Take differences of the cdf, and integrate the density where they cancel."""
-    entries = [
-        Span(entry.lower, entry.upper or Coordinate.one()) if isinstance(entry, Span) else entry
-        for entry in entries
-    ]
-    count = sum(map(_has_two_ends, entries))
-    check_interval_count(count)
-    sides = tuple(BELOW if isinstance(entry, Span) else AT for entry in entries)
-    corners = _corners(copula, entries, sides)
-    difference = _difference(corners, count)
-    if not (count and copula.has_density):
-        return difference
-    largest, smallest = corners[(0,) * count], corners[(1,) * count]
-    # Terms close to 1 are known by their logs, and so to a precision that shrinks with those.
-    noise = largest + pt.log(pt.clip(-smallest, TINY, 1.0) + pt.abs(largest))
-    cancelled = difference < noise + np.log(CANCELLED)
-    return pt.switch(cancelled, _quadrature(copula, entries, count), difference)
+    options = itertools.product(*map(_sides, entries))
+    best = _corners(copula, entries, next(options))
+    for sides in options if copula.d == 2 else ():
+        other, first = _corners(copula, entries, sides), (0,) * count
+        best = pt.switch(disconnected_grad(other[first] < best[first]), other, best)
+    return best
 
 
 def _corners(
@@ -108,7 +103,7 @@ def _corners(
 ) -> TensorVariable:
     """Return ``log_prob`` with one leading axis for each interval: its larger term, then the other."""
     ndim = _batch_ndim(copula, entries) + sum(map(_has_two_ends, entries))
-    levels, empty = [], pt.as_tensor_variable(False)
+    levels, empty = [], pt.constant(np.array(False))
     for entry, side in zip(entries, sides, strict=True):
         if isinstance(entry, Coordinate):
             levels.append(entry)
@@ -130,7 +125,7 @@ def _difference(corners: TensorVariable, count: int) -> TensorVariable:
 
 
 def _quadrature(copula: Copula, entries: list[Coordinate | Span], count: int) -> TensorVariable:
-    """Integrate over the intervals by a small Gauss-Legendre rule, as they are narrow."""
+    """Integrate the density by a small Gauss-Legendre rule: intervals that cancel are narrow."""
     nodes, weights = np.polynomial.legendre.leggauss({1: 8, 2: 4}.get(count, 2))
     ndim = _batch_ndim(copula, entries) + count
     inner: list[Coordinate | Span] = []
@@ -146,7 +141,7 @@ def _quadrature(copula: Copula, entries: list[Coordinate | Span], count: int) ->
             log_weight = log_weight + np.log(weights / 2).reshape(shape) + log_width
         else:
             inner.append(entry)
-    sides = tuple(BELOW if isinstance(entry, Span) else AT for entry in inner)
+    sides = tuple(_sides(entry)[0] for entry in inner)
     terms = _corners(copula, inner, sides) + log_weight
     return reduce(lambda total, _: log_sum(total, axis=0), range(count), terms)
 

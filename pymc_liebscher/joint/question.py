@@ -165,7 +165,9 @@ class Question:
             chunks.append(
                 evaluate(
                     [parameter[index[: 2 + self.rows.ndim]] for parameter in self.parameters],
-                    np.column_stack([*(array[index] for array in arrays), rng.random((len(flat), d))]),
+                    np.column_stack(
+                        [*(array[index] for array in arrays), rng.random((len(flat), d))]
+                    ),
                 )
             )
         possible, *results = np.concatenate(chunks, axis=1)

@@ -28,7 +28,7 @@ class TiedRanks(Margin):
         self.edges = pt.constant(np.cumsum([0, *counts]) / counts.sum())
 
     def is_atom(self, value: TensorVariable) -> TensorVariable:
-        return pt.as_tensor_variable(True)
+        return pt.constant(np.array(True))
 
     def tails(self, value: TensorVariable) -> Coordinate:
         return uniform(value, 0.0, 1.0)

@@ -11,9 +11,9 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.distributions.variable import checked
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.joint.variable import JointRV
 from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.sklar import Sklar
+from pymc_liebscher.joint.variable import JointRV
 
 MAX_STEPS = 500
 
@@ -107,7 +107,9 @@ def _climber(model: pm.Model, logp: TensorVariable, variables: list[TensorVariab
                 # Finite, so that the line search steps back instead of giving up.
                 return worst, np.zeros_like(x)
             # The same mode, but a start that is absurdly unlikely no longer has an absurd slope.
-            return -np.arcsinh(value / scale) * scale, -gradient[moving] / np.hypot(1, value / scale)
+            return -np.arcsinh(value / scale) * scale, -gradient[moving] / np.hypot(
+                1, value / scale
+            )
 
         scale = 1e6
         worst = np.inf
@@ -122,6 +124,8 @@ def _climber(model: pm.Model, logp: TensorVariable, variables: list[TensorVariab
             return point
         worst = height + abs(height) + 1
         options = {"maxiter": MAX_STEPS, "ftol": 1e-12}
-        return at(minimize(cost, start.data[moving], jac=True, method="L-BFGS-B", options=options).x)
+        return at(
+            minimize(cost, start.data[moving], jac=True, method="L-BFGS-B", options=options).x
+        )
 
     return climb

@@ -53,17 +53,25 @@ def test_patterns_in_four_dimensions():
     joint = pml.Joint.dist(pml.Khoudraji.dist(pml.Clayton.dist(2, d=4), shapes), margins, codes)
     cdfs = [oracle.normal(1, 2), oracle.weibull(2, 3), oracle.poisson(3), oracle.poisson(1)]
     exact = oracle.khoudraji(oracle.clayton(2), shapes)
-    assert_close(evaluate(pm.logp(joint, rows)), oracle.log_likelihood(exact, cdfs, rows, codes, (2, 3)))
+    assert_close(
+        evaluate(pm.logp(joint, rows)), oracle.log_likelihood(exact, cdfs, rows, codes, (2, 3))
+    )
 
 
 @pytest.mark.parametrize(("discrete", "code"), [((), 0), ((), 1), ((), -1), ((1,), 0)])
 def test_thirty_standard_deviations_out(discrete, code):
-    rows = np.array(list(itertools.product([-30, 0.3, 30], [0, 3, 55] if discrete else [-30, 1, 30])))
+    rows = np.array(
+        list(itertools.product([-30, 0.3, 30], [0, 3, 55] if discrete else [-30, 1, 30]))
+    )
     codes = np.zeros(rows.shape, dtype=int) + np.array([0, code])
     theta, location = pt.dscalars("theta", "location")
     second = pm.Poisson.dist(3 + location) if discrete else pm.Normal.dist(location, 1)
-    logp = pm.logp(pml.Joint.dist(copula(theta), [pm.Normal.dist(location, 1), second], codes), rows)
-    found, *slopes = numpy_function([theta, location], [logp, *pt.grad(logp.sum(), [theta, location])])(3.0, 0.0)
+    logp = pm.logp(
+        pml.Joint.dist(copula(theta), [pm.Normal.dist(location, 1), second], codes), rows
+    )
+    found, *slopes = numpy_function(
+        [theta, location], [logp, *pt.grad(logp.sum(), [theta, location])]
+    )(3.0, 0.0)
 
     def exact(theta, location):
         with mp.workdps(550):
@@ -81,7 +89,9 @@ def test_thirty_standard_deviations_out(discrete, code):
 def test_counts_far_from_the_diagonal_under_strong_dependence():
     rows = np.array([[0, 9], [9, 0], [1, 4], [55, 3], [55, 54]])
     joint = pml.Joint.dist(pml.Clayton.dist(40.0), [pm.Poisson.dist(3)] * 2)
-    expected = oracle.log_likelihood(oracle.clayton(40), [oracle.poisson(3)] * 2, rows, None, (0, 1), 300)
+    expected = oracle.log_likelihood(
+        oracle.clayton(40), [oracle.poisson(3)] * 2, rows, None, (0, 1), 300
+    )
     assert_close(evaluate(pm.logp(joint, rows)), expected)
 
 
@@ -148,7 +158,9 @@ def test_symbolic_value_with_gaps_and_censoring():
     found, slope = numpy_function([value, scale], [logp, pt.grad(logp.sum(), scale)])(rows, 3.0)
 
     def exact(scale):
-        return oracle.log_likelihood(EXACT, [oracle.normal(1, 2), oracle.weibull(2, scale)], rows, codes)
+        return oracle.log_likelihood(
+            EXACT, [oracle.normal(1, 2), oracle.weibull(2, scale)], rows, codes
+        )
 
     assert_close(found, exact(3))
     assert_close(slope, (exact(3 + 1e-5) - exact(3 - 1e-5)).sum() / 2e-5, 1e-7)

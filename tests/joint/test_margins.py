@@ -9,11 +9,11 @@ import pytensor.tensor as pt
 import pytest
 from scipy import special, stats
 
-from tests.helpers import evaluate, numpy_function
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.margins.incomplete import beta_tails, gamma_tails
 from pymc_liebscher.joint.margins.levels import logit
 from pymc_liebscher.joint.margins.reading import as_margin
+from tests.helpers import evaluate, numpy_function
 
 
 class Example(NamedTuple):

@@ -61,7 +61,7 @@ class Margin(Parametrised, ABC):
     def is_atom(self, value: TensorVariable) -> TensorVariable:
         """Whether a value stands for an interval of the copula, rather than a point."""
         matches = [] if self.discrete else [pt.eq(value, atom) for atom in self.atoms]
-        return reduce(pt.or_, matches, pt.as_tensor_variable(self.discrete))
+        return reduce(pt.or_, matches, pt.constant(np.array(self.discrete)))
 
     def cell(self, value: TensorVariable) -> tuple[Coordinate, Coordinate]:
         """Return the ends of the interval that an atom stands for."""

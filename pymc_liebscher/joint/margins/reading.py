@@ -6,7 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import _BaseMixtureRV
-from pymc.pytensorf import resolve_shapes
+from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
@@ -75,8 +75,8 @@ def _unwrap(node: Apply) -> Margin:
         _, weights, *variables = node.inputs
         components = [_unwrap(variable.owner) for variable in variables]
         if len(components) == 1:
-            count = weights.type.shape[-1] or evaluate(resolve_shapes([weights.shape[-1]])[0])
-            components = _split(components[0], int(count))
+            [count] = constant_fold([weights.shape[-1]], raise_not_constant=False)
+            components = _split(components[0], int(evaluate(pt.as_tensor(count))))
         return Mixture(weights, components)
     return Stock(node)
 

@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous, UnitContinuous
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.shape_utils import _change_dist_size
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _icdf, _logcdf, _logprob
 from pymc.logprob.transforms import Transform
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.utils import CheckParameterValue
 from pytensor.graph.basic import Apply
 from pytensor.graph.replace import graph_replace
