@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.pytensorf import constant_fold
+from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
@@ -134,7 +134,7 @@ class Joint(pm.Distribution):
         sklar = _sklar(copula, margins)
         codes = as_codes(censored, sklar.d)
         if kwargs.get("size") is None and kwargs.get("shape") is None:
-            kwargs["size"] = _own_size(sklar, codes, copula, margins)
+            kwargs["size"] = _own_size(sklar, codes, [copula, *margins])
         return SklarDistribution.dist(sklar, codes, **kwargs)
 
 
@@ -154,18 +154,19 @@ def _sklar(copula: Any, margins: Any) -> Sklar:
     return Sklar(copula, unwrapped, on_data_scale=True)
 
 
-def _own_size(sklar: Sklar, codes: TensorVariable, copula: Any, margins: Sequence) -> Any:
+def _own_size(sklar: Sklar, codes: TensorVariable, parts: Sequence) -> Any:
     """Return the batch shape if a part was given a size, which its parameters do not show."""
-    parts = zip((copula, *margins), (sklar.copula, *sklar.margins), strict=True)
-    shapes = [
-        tuple(part.shape)[:ndim]
-        for part, tree in parts
-        if isinstance(part, TensorVariable)
-        and (ndim := part.ndim - part.owner.op.ndim_supp) > tree.batch_ndim
-    ]
-    if not shapes:
+    shapes = []
+    for part in (part for part in parts if isinstance(part, TensorVariable)):
+        op = part.owner.op
+        static = part.type.shape[: part.ndim - op.ndim_supp]
+        if None not in static:
+            shapes.append(static)
+        elif op.signature and not rv_size_is_none(size := op.size_param(part.owner)):
+            shapes.append(tuple(size))
+    if not any(shapes):
         return None
-    shapes += [tuple(t.shape)[: t.ndim - n] for t, n in [(codes, 1), *sklar._leaves()]]
-    # The shapes must not keep the parts themselves in the graph.
-    size = pt.broadcast_shape(*shapes, arrays_are_shapes=True)
-    return constant_fold(list(map(pt.as_tensor, size)), raise_not_constant=False)
+    for tensor, core_ndim in [(codes, 1), *sklar._leaves()]:
+        lengths = tensor.type.shape[: tensor.ndim - core_ndim]
+        shapes.append(tuple(length or tensor.shape[i] for i, length in enumerate(lengths)))
+    return pt.broadcast_shape(*shapes, arrays_are_shapes=True)

@@ -101,7 +101,7 @@ def _best_corners(copula: Copula, entries: list[Coordinate | Span], count: int) 
 def _corners(
     copula: Copula, entries: list[Coordinate | Span], sides: tuple[Side, ...]
 ) -> TensorVariable:
-    """Return ``log_prob`` with one leading axis for each interval: its larger term, then the other."""
+    """Return ``log_prob`` with a leading axis for each interval, its larger term first."""
     ndim = _batch_ndim(copula, entries) + sum(map(_has_two_ends, entries))
     levels, empty = [], pt.constant(np.array(False))
     for entry, side in zip(entries, sides, strict=True):

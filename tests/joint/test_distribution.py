@@ -93,10 +93,10 @@ def test_a_free_variable_is_sampled_on_the_real_line():
     margins = [pm.Weibull.dist(2, 3), pm.TruncatedNormal.dist(0, 1, lower=-1, upper=2)]
     with pm.Model() as model:
         x = pml.Joint("x", pml.Frank.dist(3.0), margins)
-    grid = np.stack(np.meshgrid(np.arange(-8, 3, 0.5), np.arange(-14, 14, 0.5)), axis=-1)
+    grid = np.stack(np.meshgrid(np.arange(-3, 3, 0.5), np.arange(-8, 9, 1.0)), axis=-1)
     [value] = model.value_vars
     logp = numpy_function([value], model.logp())
-    rows = grid[::2].reshape(-1, 2)
+    rows = grid.reshape(-1, 2)
     assert np.exp([logp(row) for row in rows]).sum() * 0.5 == pytest.approx(1, abs=0.005)
     start = evaluate(pm.distributions.distribution.support_point(x))
     np.testing.assert_allclose(start, [3 * np.sqrt(np.log(2)), stats.truncnorm.median(-1, 2)])
@@ -134,7 +134,11 @@ def joint(margins=None, censored=None, observed=ROWS, copula=None):
         (lambda: pml.Joint(pml.Frank.dist(2.0), normals(), None), TypeError, "variable's name"),
         (lambda: joint(normals(3)), ValueError, "margins has 3 distributions"),
         (lambda: joint(pm.Normal.dist(size=2)), TypeError, "margins must be a list"),
-        (lambda: joint([pm.Normal.dist(), pm.SkewNormal.dist()]), NotImplementedError, r"margins\[1\]"),
+        (
+            lambda: joint([pm.Normal.dist(), pm.SkewNormal.dist()]),
+            NotImplementedError,
+            r"margins\[1\]",
+        ),
         (lambda: joint(copula=pm.Gumbel.dist(0, 1)), TypeError, "must be a copula"),
         (lambda: joint(copula=pml.Comonotonic.dist()), NotImplementedError, "Simulator"),
         (lambda: joint(observed=ROWS.T), ValueError, "transposed"),
@@ -143,18 +147,40 @@ def joint(margins=None, censored=None, observed=ROWS, copula=None):
         (lambda: joint(censored=[0, 1, 0]), ValueError, "needs that of observed"),
         (lambda: joint(censored=np.full((3, 2), 2)), ValueError, "censored holds 2"),
         (lambda: joint(censored=np.zeros((3, 2)), observed=None), ValueError, "Pass `observed`"),
-        (lambda: joint(None, pd.DataFrame(0 * ROWS, [2, 1, 0]), pd.DataFrame(ROWS)), ValueError, "indexes"),
+        (
+            lambda: joint(None, pd.DataFrame(0 * ROWS, [2, 1, 0]), pd.DataFrame(ROWS)),
+            ValueError,
+            "indexes",
+        ),
         (lambda: joint([pm.Normal.dist(np.zeros(4))] * 2), ValueError, "one value for each row"),
         (lambda: joint([pm.Normal.dist(0, -1)] * 2), Exception, "sigma > 0"),
-        (lambda: joint([pm.LogNormal.dist(pm.Normal("m"))] * 2, observed=ROWS - 0.5), ValueError, "row 2"),
+        (
+            lambda: joint([pm.LogNormal.dist(pm.Normal("m"))] * 2, observed=ROWS - 0.5),
+            ValueError,
+            "row 2",
+        ),
         (lambda: joint([pm.Uniform.dist(0, 4)] * 2), ValueError, "on its edge"),
         (lambda: joint([pm.Poisson.dist(2)] * 2), ValueError, "not whole"),
-        (lambda: joint([pm.Poisson.dist(2)] * 9, None, np.ones((2, 9)), pml.Frank.dist(2.0, d=9)), ValueError, "limit is 8"),
-        (lambda: pml.RankIntervals("u", pml.Frank.dist(2.0), observed=pm.Data("d", ROWS)), TypeError, "pm.Data"),
-        (lambda: pml.RankIntervals("u", pml.Frank.dist(2.0), observed=ROWS.T), ValueError, "transposed"),
+        (
+            lambda: joint(
+                [pm.Poisson.dist(2)] * 9, None, np.ones((2, 9)), pml.Frank.dist(2.0, d=9)
+            ),
+            ValueError,
+            "limit is 8",
+        ),
+        (
+            lambda: pml.RankIntervals("u", pml.Frank.dist(2.0), observed=pm.Data("d", ROWS)),
+            TypeError,
+            "pm.Data",
+        ),
+        (
+            lambda: pml.RankIntervals("u", pml.Frank.dist(2.0), observed=ROWS.T),
+            ValueError,
+            "transposed",
+        ),
         (pml.initial_values, ValueError, "no observed `pml.Joint`"),
     ],
-)  # fmt: skip
+)
 def test_refusals(build, error, message):
     with pm.Model(), pytest.raises(error, match=message):
         build()

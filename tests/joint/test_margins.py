@@ -178,7 +178,9 @@ EXAMPLES = {
     "discrete weibull": E(
         pm.DiscreteWeibull.dist, (0.8, 1.5), lambda k, q, b: 1 - q ** ((k + 1) ** b), (0, 3, 90)
     ),
-    "discrete uniform": E(lambda: pm.DiscreteUniform.dist(-2, 7), (), lambda k: (k + 3) / 10, (-2, 6)),
+    "discrete uniform": E(
+        lambda: pm.DiscreteUniform.dist(-2, 7), (), lambda k: (k + 3) / 10, (-2, 6)
+    ),
     "beta binomial": E(
         lambda a, b: pm.BetaBinomial.dist(a, b, 40), (5, 90), beta_binomial_cdf, (0, 3, 39)
     ),
@@ -240,8 +242,10 @@ EXAMPLES = {
     "careless counts": E(careless_poisson, (30,), poisson_cdf, (0, 30, 70, 200), 1e-7),
     "heavy tail": E(extreme_value, (1, 0.3), extreme_value_cdf, (-1.5, 2, 1e3, 1e9), 1e-7),
     "bounded tail": E(extreme_value, (1, -0.15), extreme_value_cdf, (-20, 2, 7.5), 1e-7),
-    "derived": E(shifted_lognormal, (2,), lambda x, s: mp.ncdf(mp.log(x - s)), (2.001, 3, 1e13), 1e-7),
-}  # fmt: skip
+    "derived": E(
+        shifted_lognormal, (2,), lambda x, s: mp.ncdf(mp.log(x - s)), (2.001, 3, 1e13), 1e-7
+    ),
+}
 
 
 # A search evaluates the cdf 56 times, so by default one margin of each make is inverted.
@@ -321,7 +325,11 @@ def test_incomplete_functions_over_their_range():
 @pytest.mark.parametrize(
     ("margin", "error", "message"),
     [
-        (lambda: pm.SkewNormal.dist(), NotImplementedError, r"margin \(SkewNormal\) lacks a `logcdf`"),
+        (
+            lambda: pm.SkewNormal.dist(),
+            NotImplementedError,
+            r"margin \(SkewNormal\) lacks a `logcdf`",
+        ),
         (lambda: pm.VonMises.dist(), NotImplementedError, "lacks a `logcdf`"),
         (lambda: pm.CustomDist.dist(logp=lambda x: -x), NotImplementedError, "lacks a `logcdf`"),
         (lambda: pm.Flat.dist(), ValueError, "no cdf"),
@@ -331,7 +339,7 @@ def test_incomplete_functions_over_their_range():
         (lambda: pm.Normal.dist() + 1, TypeError, "CustomDist"),
         (lambda: pm.Normal("named"), ValueError, "the model's variable 'named'"),
     ],
-)  # fmt: skip
+)
 def test_refusals(margin, error, message):
     with pm.Model(), pytest.raises(error, match=message):
         as_margin(margin(), "margin")

@@ -169,7 +169,7 @@ def test_rosenblatt_of_new_rows_matches_columns_by_name(model):
 
 
 def test_covariates_follow_set_data():
-    with pm.Model(coords={"year": [2000, 2001], "site": ["a", "b"]}) as model:
+    with pm.Model(coords={"year": [2000, 2001], "site": ["a", "b"]}):
         trend = pm.Normal("theta") * pm.Data("time", [0.0, 1.0], dims="year")
         margins = [pm.Normal.dist(trend), pm.Normal.dist()]
         pml.Joint(
@@ -222,14 +222,18 @@ def test_a_singular_copula_with_and_without_margins():
         (lambda *a: pml.return_period(*a, {0: 1}, kind="xor"), ValueError, "kind must be"),
         (lambda *a: pml.return_period(*a, {0: 1}, events_per_year=0), ValueError, "positive"),
         (lambda idata, _: pml.return_period(idata, "x", {0: 1}), ValueError, r"\['sea'\]"),
-        (lambda idata, _: pml.return_period(idata, pml.Frank.dist(2), {0: 8}), ValueError, "margins"),
+        (
+            lambda idata, _: pml.return_period(idata, pml.Frank.dist(2), {0: 8}),
+            ValueError,
+            "margins",
+        ),
         (lambda *a: pml.conditional_cdf(*a, {0: 1}, given={0: 2}), ValueError, "both have"),
         (lambda *a: pml.conditional_cdf(*a, {1: 1}, given={0: -2}), ValueError, "impossible"),
         (lambda *a: pml.conditional_quantile(*a, 0, 95, given={}), ValueError, "between 0 and 1"),
         (lambda *a: pml.conditional_draws(*a, given={0: 1, 1: 2}), ValueError, "none is left"),
         (lambda *a: pml.rosenblatt(*a, order=[0, 0]), ValueError, "order must name each"),
     ],
-)  # fmt: skip
+)
 def test_refusals(model, ask, error, message):
     with model, pytest.raises(error, match=message):
         ask(posterior(theta=THETAS), "sea")
