@@ -91,7 +91,7 @@ class Comparison:
         kept = [np.ascontiguousarray(array[valid]) for array in (seeds, *parameters)]
         if self.is_compiled:
             replicates, match = int(self.settings.replicates), bool(self.settings.match_margins)
-            distances[valid] = product_distances(*kept, replicates, match, *self.sorted)
+            distances[valid] = product_distances(*kept, (replicates, match, *self.sorted))
         else:
             distances[valid] = [self.distance(*row) for row in zip(*kept, strict=True)]
         return distances

@@ -26,7 +26,7 @@ from pymc_liebscher.abc.guards import USE_ABC, SimulatorMisuseError
 from pymc_liebscher.distributions.observed import check_observed
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.kernels import exponentials, hilbert, ranks, simulation
-from pymc_liebscher.kernels.simulation import product_distances
+from pymc_liebscher.kernels.simulation import product_distance
 
 
 class SeedRV(UniformRV, SimulatorRV):
@@ -56,35 +56,6 @@ class _Distance(Op):
     pullback = L_op
 
 
-def _kernel_distance(replicates: int, match_margins: bool) -> Callable[..., np.ndarray]:
-    def kernel_distance(
-        seed: Any,
-        valid: Any,
-        exponents: np.ndarray,
-        thetas: np.ndarray,
-        points: np.ndarray,
-        values: np.ndarray,
-        run_starts: np.ndarray,
-        splits: np.ndarray,
-    ) -> np.ndarray:
-        if not valid.item():
-            return np.array(np.inf)
-        distances = product_distances(
-            np.full(1, int(seed.item())),
-            np.expand_dims(exponents.copy(), 0),
-            np.expand_dims(thetas.copy(), 0),
-            np.int64(replicates),
-            np.bool_(match_margins),
-            np.ascontiguousarray(points),
-            np.ascontiguousarray(values),
-            np.ascontiguousarray(run_starts),
-            np.ascontiguousarray(splits),
-        )
-        return np.array(distances[0])
-
-    return kernel_distance
-
-
 class KernelDistance(_Distance):
     """For a compiled Comparison. The observed data come as the arrays of a SortedSample."""
 
@@ -94,16 +65,31 @@ class KernelDistance(_Distance):
         self.replicates, self.match_margins = int(replicates), bool(match_margins)
 
     def perform(self, node: Apply, inputs: list, outputs: list) -> None:
-        outputs[0][0] = _kernel_distance(self.replicates, self.match_margins)(*inputs)
+        seed, valid, exponents, thetas, *observed = inputs
+        distance = np.inf
+        if valid:
+            settings = self.replicates, self.match_margins
+            distance = product_distance(int(seed), exponents.copy(), thetas, *settings, *observed)
+        outputs[0][0] = np.array(distance)
 
 
 @numba_basic.register_funcify_default_op_cache_key(KernelDistance)
 def _funcify_kernel_distance(op: KernelDistance, **kwargs: Any) -> tuple[Callable, int]:
-    files = [__file__, *(module.__file__ for module in (exponentials, hilbert, ranks, simulation))]
-    version = zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
-    function = _kernel_distance(op.replicates, op.match_margins)
+    settings = op.replicates, op.match_margins
+
     # Fast math would assume that no value is infinite.
-    return numba_basic.numba_njit(function, fastmath=False), version
+    @numba_basic.numba_njit(fastmath=False)
+    def kernel_distance(seed: Any, valid: Any, exponents: Any, thetas: Any, *observed: Any) -> Any:
+        if not valid.item():
+            return np.array(np.inf)
+        # Copies are contiguous and writable, so the kernel need not compile for other layouts.
+        points, values, run_starts, splits = observed
+        copies = points.copy(), values.copy(), run_starts.copy(), splits.copy()
+        parameters = exponents.copy(), thetas.copy()
+        return np.array(product_distance(int(seed.item()), *parameters, *settings, *copies))
+
+    files = [__file__, *(module.__file__ for module in (exponentials, hilbert, ranks, simulation))]
+    return kernel_distance, zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
 
 
 class PythonDistance(_Distance):
@@ -140,8 +126,7 @@ def simulated_distance(copula: Copula, settings: Settings, value: TensorVariable
     if observed is not None:
         comparison = Comparison(drawer, settings, check_observed(observed, copula.d))
         if comparison.is_compiled:
-            # As constants, the arrays would enter Numba's cache key: new data, new compilation.
-            summary = [pytensor.shared(a, name) for name, a in comparison.sorted._asdict().items()]
+            # Constants, because Numba inspects every shared array in Python at every call.
             op = KernelDistance(settings.replicates, settings.match_margins)
-            return op(seed, *drawer.inputs(copula), *summary)
+            return op(seed, *drawer.inputs(copula), *comparison.sorted)
     return PythonDistance(drawer, settings)(seed, *drawer.inputs(copula), value)

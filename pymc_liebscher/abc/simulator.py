@@ -23,7 +23,7 @@ from pymc_liebscher.distributions.variable import CopulaRV, as_copula, checked, 
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.logspace import as_float
 
-HILBERT_REPLICATES = 4
+HILBERT_REPLICATES = 3
 # Suffixes of the data variables that carry the kernel into every result's constant_data.
 EPSILON, SETTINGS = "_epsilon", "_settings"
 
@@ -83,7 +83,7 @@ class Simulator(pm.Simulator):
         Give each simulated column the observed column's values, in the order of its own ranks,
         so that ranks, ties and rounding are the same on both sides.
     replicates : int, optional
-        :math:`D` is the mean distance of this many simulated samples: 4 for the Hilbert distance
+        :math:`D` is the mean distance of this many simulated samples: 3 for the Hilbert distance
         and 1 for others, by default. More of them allow a smaller tolerance, and take longer.
         Rejection ABC always uses one.
     **kwargs

@@ -3,7 +3,7 @@
 PyMC's default kernel proposes from one Gaussian, fitted to the particles. It stalls when few
 proposals carry weight, be it because the posterior is narrow, has several modes or has a noisy
 pseudo-likelihood. The pilot run is importance sampling from the same kind of Gaussian, so its
-efficiency falls for the same reasons. It looks only at how distances differ from each other, and
+acceptance rate falls for the same reasons. It looks only at how distances differ from each other, and
 so it also serves when all of them are large.
 """
 
@@ -25,10 +25,8 @@ from pymc_liebscher.families.base import Copula
 
 PILOT_DRAWS = 2000
 MAX_ROUNDS = 10
-# Effective sample size over the number of draws: at the tolerance that is returned, and at the
-# looser one to which the next proposal is fitted.
-FINAL_EFFICIENCY = 0.04
-FITTING_EFFICIENCY = 0.12
+# Each proposal is fitted at the tolerance where the last would be accepted this often.
+FITTING_ACCEPTANCE = 0.15
 # The pilot ends when a round leaves more than this share of the tolerance.
 STALLED = 0.9
 _SECONDS_WORTH_A_NOTICE = 10
@@ -36,7 +34,7 @@ _SECONDS_WORTH_A_NOTICE = 10
 _log = logging.getLogger("pymc")
 
 
-class _FlatPrior:
+class FlatPrior:
     """The variables behind a copula, as the one unconstrained vector in which SMC moves."""
 
     def __init__(self, model: pm.Model, inputs: list[TensorVariable]) -> None:
@@ -79,7 +77,7 @@ class _FlatPrior:
 def choose_tolerance(model: pm.Model, copula: Copula, comparison: Comparison) -> float:
     """Return the tolerance for a copula whose parameters are expressions of the model."""
     rng = np.random.default_rng(0)
-    prior = _FlatPrior(model, comparison.drawer.inputs(copula))
+    prior = FlatPrior(model, comparison.drawer.inputs(copula))
     points, log_proposal, previous = prior.draw(rng), None, np.inf
     for _ in range(MAX_ROUNDS):
         log_prior, valid, *parameters = prior.evaluate(points)
@@ -95,25 +93,34 @@ def choose_tolerance(model: pm.Model, copula: Copula, comparison: Comparison) ->
         points, distances, log_weights = points[finite], distances[finite], log_weights[finite]
         if np.ptp(distances) == 0:
             return float(min(previous, max(distances[0], 1.0)))
-        tolerance, _ = _tightest(distances, log_weights, FINAL_EFFICIENCY)
+        tolerance, _ = _tightest(distances, log_weights, _final_acceptance(points.shape[1]))
         if tolerance > STALLED * previous or points.shape[1] == 0:
             break
         previous = tolerance
-        _, weights = _tightest(distances, log_weights, FITTING_EFFICIENCY)
+        _, weights = _tightest(distances, log_weights, FITTING_ACCEPTANCE)
         points, log_proposal = _propose(points, weights, rng)
     return float(min(tolerance, previous))
 
 
+def _final_acceptance(parameters: int) -> float:
+    """Return the share of proposals to accept in the last stage; near 1%, the particles collapse.
+
+    A posterior of few parameters is close to its limit earlier, and gains less from the risk.
+    """
+    return 0.02 + 0.06 / max(parameters, 1)
+
+
 def _tightest(
-    distances: np.ndarray, log_weights: np.ndarray, efficiency: float
+    distances: np.ndarray, log_weights: np.ndarray, acceptance: float
 ) -> tuple[float, np.ndarray]:
-    """Return the smallest tolerance with this efficiency, or else the best, and its weights."""
-    tolerances = np.geomspace(distances[distances > 0].min() / 50, 3 * distances.max(), 400)
+    """Return the smallest tolerance with this acceptance rate, or else the best, and its weights."""
+    tolerances = np.geomspace(distances[distances > 0].min() / 50, 3 * distances.max(), 300)
     logs = log_weights - 0.5 * (distances / tolerances[:, None]) ** 2
     weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -100))
     weights /= weights.sum(axis=1, keepdims=True)
-    efficiencies = 1 / (weights**2).sum(axis=1) / PILOT_DRAWS
-    best = np.argmax(efficiencies >= min(efficiency, 0.9 * efficiencies.max()))
+    # A move from draw i to draw j has probability min(w_i, w_j) / PILOT_DRAWS; sum over all pairs.
+    rates = np.sort(weights, axis=1) @ np.arange(2 * len(distances) - 1, 0, -2) / PILOT_DRAWS
+    best = np.argmax(rates >= min(acceptance, 0.9 * rates.max()))
     return tolerances[best], weights[best]
 
 

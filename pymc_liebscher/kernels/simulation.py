@@ -79,8 +79,8 @@ def sample_distance(
 
 
 @njit(cache=True, nogil=True)
-def product_distances(
-    seeds: np.ndarray,
+def product_distance(
+    seed: int,
     exponents: np.ndarray,
     thetas: np.ndarray,
     replicates: int,
@@ -89,12 +89,21 @@ def product_distances(
     values: np.ndarray,
     run_starts: np.ndarray,
     splits: np.ndarray,
+) -> float:
+    """Return the mean distance of ``replicates`` samples, whose seeds count up from ``seed``."""
+    total = 0.0
+    for replicate in range(replicates):
+        x = draw_product(seed + replicate, exponents, thetas, points.shape[1])
+        total += sample_distance(x, match_margins, points, values, run_starts, splits)
+    return total / replicates
+
+
+@njit(cache=True, nogil=True)
+def product_distances(
+    seeds: np.ndarray, exponents: np.ndarray, thetas: np.ndarray, shared: tuple
 ) -> np.ndarray:
-    """Return, for each seed and its parameters, the mean distance of ``replicates`` samples."""
-    distances = np.zeros(len(seeds))
+    """Return ``product_distance`` for each seed and its parameters; the rest is ``shared``."""
+    distances = np.empty(len(seeds))
     for s in range(len(seeds)):
-        for replicate in range(replicates):
-            x = draw_product(seeds[s] + replicate, exponents[s], thetas[s], points.shape[1])
-            distance = sample_distance(x, match_margins, points, values, run_starts, splits)
-            distances[s] += distance / replicates
+        distances[s] = product_distance(seeds[s], exponents[s], thetas[s], *shared)
     return distances

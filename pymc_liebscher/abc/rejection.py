@@ -1,0 +1,226 @@
+"""Rejection ABC: simulate from the prior, and keep the closest."""
+
+import itertools
+import os
+import signal
+import time
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pymc as pm
+from pytensor.tensor import TensorVariable
+from rich.progress import MofNCompleteColumn, Progress
+
+from pymc_liebscher._compat import evaluate
+from pymc_liebscher._compat.groups import dataset, from_groups
+from pymc_liebscher.abc.batches import Batch, batch_function, prior_sampler
+from pymc_liebscher.abc.comparison import SEED_RANGE, Comparison, check_count
+from pymc_liebscher.abc.drawing import Drawer
+from pymc_liebscher.abc.simulator import SimulatedCopulaRV
+from pymc_liebscher.distributions.observed import check_observed
+
+# A task holds about this many simulated numbers. Its size must not depend on the workers, or the
+# result would.
+_NUMBERS_PER_TASK = 500_000
+_MAX_SIMULATIONS_PER_TASK = 500
+_TASKS_AHEAD_PER_CORE = 4
+_TASKS_AHEAD_ON_EXECUTOR = 256
+
+
+def sample_rejection_abc(
+    draws: int = 300,
+    simulations: int = 10_000,
+    model: pm.Model | None = None,
+    random_seed: Any = None,
+    executor: Executor | None = None,
+    *,
+    progressbar: bool = True,
+) -> Any:
+    """Fit a model with a :class:`Simulator` by rejection ABC, the paper's Algorithm 3.
+
+    Each simulation draws parameters from the prior and one sample from the copula. Those closest
+    to the data are kept, so the Simulator's ``epsilon`` and ``replicates`` play no part. An
+    interrupt returns the best draws so far, with a warning.
+
+    Parameters
+    ----------
+    draws : int
+        How many simulations to keep.
+    simulations : int
+        How many to run. Memory does not grow with this number.
+    model : Model, optional
+        By default the model of the ``with`` block. Its only data must be those of one Simulator.
+    random_seed : int or Generator, optional
+        A seed gives the same result on any executor, with any number of workers.
+    executor : concurrent.futures.Executor, optional
+        Where to simulate; by default on all cores. For Dask, pass ``client.get_executor()``.
+    progressbar : bool
+
+    Returns
+    -------
+    DataTree (PyMC 6) or InferenceData (PyMC 5)
+        One chain of independent draws. ``posterior`` has the free variables and deterministics,
+        ``sample_stats["distance"]`` their distances, and ``posterior_predictive`` the retained
+        samples. These were chosen for being close to the data, so they flatter the model a
+        little; ``pm.sample_posterior_predictive`` draws fresh ones.
+    """
+    draws = check_count(draws, "draws")
+    simulations = check_count(simulations, "simulations", least=draws)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}. For "
+            "a Dask client, pass client.get_executor()."
+        )
+    model, start = pm.modelcontext(model), time.perf_counter()
+    run = _Run(model, np.random.default_rng(random_seed))
+    best: Batch = []
+    done = 0
+    try:
+        with closing(run.batches(simulations, executor, progressbar)) as batches:
+            for batch in batches:
+                best, done = _closest(best, batch, draws), done + len(batch[0])
+    except KeyboardInterrupt:
+        if not best or not len(best[0]):
+            raise
+        warnings.warn(
+            f"Interrupted after {done} of {simulations} simulations. The result holds the best "
+            f"{len(best[0])} so far, so it is closer to the prior than you asked for.",
+            stacklevel=2,
+        )
+    else:
+        if len(best[0]) < draws:
+            raise ValueError(
+                f"Only {len(best[0])} of {simulations} simulations had valid parameters and a "
+                f"finite distance, fewer than draws={draws}. Check that the priors keep to the "
+                "copula's ranges, or raise simulations."
+            )
+    return run.result(best, simulations=done, sampling_time=time.perf_counter() - start)
+
+
+def _closest(best: Batch, batch: Batch, count: int) -> Batch:
+    """Merge two sets of rows, whose first array is the distance, keeping the order of drawing."""
+    merged = [np.concatenate(pair) for pair in zip(best, batch, strict=True)] if best else batch
+    kept = np.sort(np.argsort(merged[0], kind="stable")[:count])
+    kept = kept[np.isfinite(merged[0][kept])]
+    return [array[kept] for array in merged]
+
+
+class _Run:
+    """A model prepared for rejection. A row is a distance, a seed, and each free variable."""
+
+    def __init__(self, model: pm.Model, rng: np.random.Generator) -> None:
+        self.model, self.rng, self.simulator = model, rng, _only_simulator(model)
+        op = self.simulator.owner.op
+        copula = op.copula(self.simulator.owner)
+        observed = check_observed(evaluate(model.rvs_to_values[self.simulator]), copula.d)
+        self.comparison = Comparison(Drawer(copula), replace(op.settings, replicates=1), observed)
+        self.inputs = batch_function(model.free_RVs, self.comparison.drawer.inputs(copula))
+
+    def batches(self, simulations: int, executor: Executor | None, progressbar: bool) -> Any:
+        """Yield the rows of each task, in the order of drawing."""
+        job = cloudpickle.dumps(self.comparison)
+        # Compile here, once: threads share the result, and forked processes inherit it.
+        _load(job).drawer.prepare()
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        ahead = _TASKS_AHEAD_ON_EXECUTOR if executor else _TASKS_AHEAD_PER_CORE * (cores or 1)
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        pending: deque[tuple[Future, Batch]] = deque()
+        with nullcontext(executor) if executor else self._own_executor(cores) as workers:
+            tasks = (
+                (workers.submit(_simulate, job, rows[0], *inputs), rows)
+                for rows, inputs in self._draws(simulations)
+            )
+            try:
+                # Processes are forked at the first task, before the progress bar starts a thread.
+                pending.extend(itertools.islice(tasks, ahead))
+                with Progress(*columns) if progressbar else nullcontext() as progress:
+                    bar = progress and progress.add_task("Simulating", total=simulations)
+                    while pending:
+                        future, rows = pending.popleft()
+                        yield [future.result(), *rows]
+                        pending.extend(itertools.islice(tasks, 1))
+                        if progress:
+                            progress.advance(bar, len(rows[0]))
+            finally:
+                for future, _ in pending:
+                    future.cancel()
+
+    def _own_executor(self, cores: int | None) -> Executor:
+        if self.comparison.is_compiled or cores == 1:
+            return ThreadPoolExecutor(cores)
+        # Ctrl-C reaches every process of the group, and only this one should answer it.
+        ignore = (signal.SIGINT, signal.SIG_IGN)
+        return ProcessPoolExecutor(cores, initializer=signal.signal, initargs=ignore)
+
+    def _draws(self, simulations: int) -> Iterator[tuple[Batch, Batch]]:
+        """Yield each task's seeds and free variables, and the Drawer's inputs for them."""
+        size = _NUMBERS_PER_TASK // self.comparison.observed.size
+        size = min(max(size, 1), _MAX_SIMULATIONS_PER_TASK)
+        if self.comparison.settings.distance != "hilbert":
+            size = max(size // 10, 1)  # Other distances are slower; an interrupt should not wait.
+        draw = prior_sampler(self.model, self.model.free_RVs, size, self.rng.integers(2**62))
+        for start in range(0, simulations, size):
+            count = min(size, simulations - start)
+            values = [value[:count] for value in draw()]
+            seeds = self.rng.integers(SEED_RANGE, size=size)[:count]
+            yield [seeds, *values], self.inputs(count, values)
+
+    def result(self, best: Batch, **attrs: float) -> Any:
+        model, (distances, seeds, *values) = self.model, best
+        _, *parameters = self.inputs(len(seeds), values)
+        samples = np.stack(
+            [self.comparison.sample(*row) for row in zip(seeds, *parameters, strict=True)]
+        )
+        observed = np.broadcast_to(self.comparison.observed, samples.shape)
+        deterministics = batch_function([*model.free_RVs, self.simulator], model.deterministics)
+        values += deterministics(len(seeds), [*values, observed])
+        names = [variable.name for variable in model.free_RVs + model.deterministics]
+        arrays = {**dict(zip(names, values, strict=True)), self.simulator.name: samples}
+        # PyMC labels the draws as it would a prior's; only the names of the groups differ.
+        labelled = pm.to_inference_data(
+            prior={k: np.array(v) for k, v in arrays.items()}, model=model
+        )
+        posterior = dataset(labelled, "prior").assign_attrs(attrs)
+        stats = posterior[["chain", "draw"]].assign(distance=(("chain", "draw"), distances[None]))
+        return from_groups(
+            posterior=posterior,
+            sample_stats=stats,
+            posterior_predictive=dataset(labelled, "prior_predictive"),
+            observed_data=dataset(labelled, "observed_data"),
+            constant_data=dataset(labelled, "constant_data"),
+        )
+
+
+def _only_simulator(model: pm.Model) -> TensorVariable:
+    simulators = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SimulatedCopulaRV)]
+    if not simulators:
+        raise ValueError(
+            "model has no pml.Simulator. Add pml.Simulator(name, copula, observed=u), where copula "
+            "is a .dist()."
+        )
+    others = [v.name for v in model.observed_RVs + model.potentials if v is not simulators[0]]
+    if others:
+        raise ValueError(
+            f"Rejection ABC ranks simulations by one distance, so it would ignore {others}. Remove "
+            "them from the model, or use pm.sample_smc()."
+        )
+    if not model.free_RVs:
+        raise ValueError("model has no free variables. Give the copula's parameters priors.")
+    return simulators[0]
+
+
+@lru_cache(maxsize=1)
+def _load(job: bytes) -> Comparison:
+    return cloudpickle.loads(job)
+
+
+def _simulate(job: bytes, *arguments: np.ndarray) -> np.ndarray:
+    return _load(job).distances(*arguments)
