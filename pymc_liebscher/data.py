@@ -100,6 +100,12 @@ def pseudo_observations(data: Any, ties: str = "average") -> Any:
             "one row per observation and one column per variable."
         )
     table = pd.DataFrame(values, columns=names)
+    if isinstance(data, pd.DataFrame):
+        # Past 2**53, distinct integers can round to one float.
+        for j in np.flatnonzero([dtype.kind in "iu" for dtype in data.dtypes]):
+            table.isetitem(
+                j, data.iloc[:, j].rank(method="dense").to_numpy("float64", na_value=np.nan)
+            )
     for name, distinct in table.nunique().items():
         if distinct < 2:
             raise ValueError(

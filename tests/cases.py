@@ -25,10 +25,28 @@ class FGM(pml.BivariateFamily):
         return log_u + log_v + pt.log1p(theta * pt.expm1(log_u) * pt.expm1(log_v))
 
 
+def _on_last_axes(entries):
+    if not isinstance(entries, list):
+        return pt.as_tensor(np.float64(entries)) if np.isscalar(entries) else entries
+    axis = -2 if isinstance(entries[0], list) else -1
+    return pt.stack(pt.broadcast_arrays(*map(_on_last_axes, entries)), axis=axis)
+
+
 class Library:
+    """The package, with the oracle's way of calling: nested lists whose entries may vary by row."""
+
     def __getattr__(self, name):
         public = FGM if name == "FGM" else getattr(pml, name)
         return getattr(public, "dist", public)
+
+    def Khoudraji(self, copula, shapes, other=None):
+        return pml.Khoudraji.dist(copula, _on_last_axes(shapes), other)
+
+    def Liebscher(self, components, exponents):
+        return pml.Liebscher.dist(components, _on_last_axes(exponents))
+
+    def ComonotonicLiebscher(self, exponents):
+        return pml.ComonotonicLiebscher.dist(_on_last_axes(exponents))
 
 
 @dataclass(frozen=True)
@@ -120,7 +138,12 @@ def _own_links(m, b, a):
 
 CASES = [
     *(case for name in FAMILIES for case in _cases_of(name)),
-    Case("KhoudrajiClayton", lambda m, *p: m.KhoudrajiClayton(*p), (5.0, 0.3, 0.8), ((200.0, 0.3, 0.8),)),
+    Case(
+        "KhoudrajiClayton",
+        lambda m, *p: m.KhoudrajiClayton(*p),
+        (5.0, 0.3, 0.8),
+        ((200.0, 0.3, 0.8),),
+    ),
     Case("Independence-3d", lambda m: m.Independence(d=3), (), d=3),
     Case("Joe-3d", lambda m, t: m.Joe(t, d=3), (2.0,), ((1000.0,),), d=3),
     Case("three-components", _three_components, (4.0, 3.0, 0.5), ((1000.0, 1000.0, 0.75),)),

@@ -26,7 +26,8 @@ def log_prob(cdf, u, sides):
         total = _by_corners(cdf, point, [side == ">" for side in sides])
         return total.terms.get(sum(1 << j for j, side in enumerate(sides) if side == "="), 0)
 
-    digits, previous = 50, 0
+    # Fewer digits can agree on a wrong value, in which 1 + 1e-300 has rounded to 1.
+    digits, previous = 400, 0
     while digits <= MAX_DIGITS:
         try:
             with mp.workdps(digits):
@@ -35,13 +36,17 @@ def log_prob(cdf, u, sides):
             value = 0
         if isinstance(value, mp.mpf) and value > 0 and abs(previous / value - 1) < 1e-12:
             return float(mp.log(value))
-        digits, previous = (400 if digits == 100 else 2 * digits), value
+        digits, previous = 2 * digits, value
     raise ArithmeticError(f"{MAX_DIGITS} digits do not settle {sides} at {u}")
 
 
 def _by_corners(cdf, point, above):
-    choices = [[(1, Jet.of(1)), (-1, u)] if a else [(1, u)] for u, a in zip(point, above, strict=True)]
-    return sum(prod(s for s, _ in corner) * cdf([u for _, u in corner]) for corner in product(*choices))
+    choices = [
+        [(1, Jet.of(1)), (-1, u)] if a else [(1, u)] for u, a in zip(point, above, strict=True)
+    ]
+    return sum(
+        prod(s for s, _ in corner) * cdf([u for _, u in corner]) for corner in product(*choices)
+    )
 
 
 def _family(formula):
@@ -119,14 +124,22 @@ def Gaussian(rho, u, v):
     def log_integrand(s):
         return -(s**2) / 2 + special.log_ndtr((k - rho * s) / scale)
 
-    search = optimize.minimize_scalar(lambda s: -log_integrand(s), bounds=(-60, h), method="bounded")
+    search = optimize.minimize_scalar(
+        lambda s: -log_integrand(s), bounds=(-60, h), method="bounded"
+    )
     peak = max(search.x, h, key=log_integrand)
     offsets = np.geomspace(1e-9, 12, 14)
     centres = [peak, k / rho] if abs(rho) > 0.5 else [peak]
     edges = np.unique(np.clip(np.add.outer(centres, [*-offsets, *offsets]), peak - 12, h))
     area, *_ = integrate.quad(
         lambda s: np.exp(log_integrand(s) - log_integrand(peak)),
-        edges[0], edges[-1], points=edges[1:-1], epsabs=0, epsrel=1e-12, limit=200, full_output=True,
+        edges[0],
+        edges[-1],
+        points=edges[1:-1],
+        epsabs=0,
+        epsrel=1e-12,
+        limit=200,
+        full_output=True,
     )
     du, dv = u - u.value, v - v.value
     return (
@@ -175,7 +188,9 @@ def ComonotonicLiebscher(exponents):
 
 def Rotated(copula, flip):
     def cdf(point):
-        return _by_corners(copula, [1 - u if f else u for u, f in zip(point, flip, strict=True)], flip)
+        return _by_corners(
+            copula, [1 - u if f else u for u, f in zip(point, flip, strict=True)], flip
+        )
 
     return cdf
 

@@ -42,6 +42,7 @@ class CopulaDistribution(pm.Continuous):
         _refuse_invalid_constants(copula)
         if observed is not None:
             values = check_observed(observed, copula.d)
+            _check_rows(copula, values)
             if copula.has_density and copula.d > MAX_DENSITY_DIMENSION:
                 # Raises now, rather than when sampling starts, if the density is out of reach.
                 copula.log_density(Point.from_u(pt.dvector(), copula.d))
@@ -60,6 +61,18 @@ def _refuse_invalid_constants(copula: Copula) -> None:
         holds = known_value(condition)
         if holds is not None and not holds.all():
             raise ParameterValueError(f"{rule}. Change the constant that was given.")
+
+
+def _check_rows(copula: Copula, observed: Any) -> None:
+    rows = pt.as_tensor(observed).type.shape[:-1]
+    for tensor, core_ndim in zip(copula.parameters, copula.parameter_ndims, strict=True):
+        batch = tensor.type.shape[: tensor.ndim - core_ndim]
+        pairs = zip(batch[::-1], rows[::-1], strict=False)
+        if any(length not in (None, 1) and row not in (None, length) for length, row in pairs):
+            raise ValueError(
+                f"A parameter has batch shape {batch}, but observed has {rows} rows. Give "
+                "parameters that are scalars or have one value per row."
+            )
 
 
 def _check_last_axis(shape: Any, d: int) -> None:

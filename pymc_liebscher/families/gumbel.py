@@ -12,13 +12,11 @@ from pymc_liebscher.families.bivariate import log_one_minus_exp
 from pymc_liebscher.families.extreme_value import ExtremeValueTails
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.numerics.logspace import TINY, log_add, log_softplus, log_sum, safe_log
+from pymc_liebscher.numerics.logspace import log_add, log_plus, log_softplus, log_sum, safe_log
 
 
 def one_minus_inverse(theta: TensorVariable) -> TensorVariable:
-    """Return 1 - 1 / theta, kept positive so that its log has a gradient at theta = 1."""
-    # A switch, not a sum: rewrites would fold TINY into the 1.
-    return pt.switch(theta > 1, (theta - 1) / theta, pt.log(theta) + TINY)
+    return (theta - 1) / theta
 
 
 class Gumbel(Archimedean, ExtremeValueTails):
@@ -38,12 +36,12 @@ class Gumbel(Archimedean, ExtremeValueTails):
         first = -pt.exp(log_root) - one_minus_inverse(self.theta) * log_t - log_theta
         if order == 1:
             return first
-        return first - log_t + log_add(log_root - log_theta, pt.log(one_minus_inverse(self.theta)))
+        return first - log_t + log_plus(log_root - log_theta, one_minus_inverse(self.theta))
 
     def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
         powers = np.arange(orders[-1] + 1)
         beta = pt.atleast_Nd(one_minus_inverse(self.theta), n=log_t.ndim)
-        beta_powers = pt.exp(leading(powers, log_t) * pt.log(beta))
+        beta_powers = pt.exp(leading(powers, log_t) * safe_log(beta))
         counts = leading(_derivative_coefficients(orders[-1])[orders], log_t)
         log_coefficients = safe_log((counts * beta_powers).sum(axis=2))
         log_argument = log_t / self.theta - pt.log(self.theta)
@@ -66,7 +64,7 @@ class Gumbel(Archimedean, ExtremeValueTails):
 
     def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
         return Coordinate.from_log_x(
-            pt.log(one_minus_inverse(self.theta)) + self._log_log_growth(u, v)
+            safe_log(one_minus_inverse(self.theta)) + self._log_log_growth(u, v)
         )
 
     def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:

@@ -10,7 +10,15 @@ from pymc_liebscher.families.bivariate import log_one_minus_exp
 from pymc_liebscher.families.gumbel import Gumbel, one_minus_inverse
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.numerics.logspace import LOG_ZERO, log_add, log_softplus, log_sum, softplus
+from pymc_liebscher.numerics.logspace import (
+    LOG_ZERO,
+    TINY,
+    log_add,
+    log_plus,
+    log_softplus,
+    log_sum,
+    safe_log,
+)
 
 
 class Joe(Archimedean):
@@ -33,13 +41,18 @@ class Joe(Archimedean):
             return decay.reflected.power(1 / self.theta).log_rest
         beta = one_minus_inverse(self.theta)
         first = -pt.log(self.theta) - decay.x - beta * decay.log_rest
-        return first if order == 1 else first + softplus(pt.log(beta) - decay.x - decay.log_rest)
+        if order == 1:
+            return first
+        log_odds = -decay.x - decay.log_rest
+        # log(1 + beta odds), factored so that nothing cancels for either small or large odds
+        shift = pt.maximum(log_odds, 0.0)
+        return first + shift + log_plus(-shift, beta * pt.exp(log_odds - shift))
 
     def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
         # |psi^(k)| = |psi'| sum_m S(k, m + 1) beta (beta + 1) ... (beta + m - 1) odds**m
         decay = Coordinate.from_log_x(log_t)
         m = leading(np.arange(orders[-1]), log_t)
-        factors = pt.log(one_minus_inverse(self.theta) + np.maximum(m - 1, 0)) * (m > 0)
+        factors = safe_log(one_minus_inverse(self.theta) + np.maximum(m - 1, 0)) * (m > 0)
         terms = pt.cumsum(factors, axis=0) - m * (decay.x + decay.log_rest)
         stirling = leading(_log_stirling_numbers(orders[-1])[orders, 1:], log_t)
         return self.log_inverse(log_t, 1) + log_sum(stirling + terms, axis=1)
@@ -47,7 +60,7 @@ class Joe(Archimedean):
     def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
         # Sibuya's law is geometric, with a Beta(1 / theta, 1 - 1 / theta) chance of success.
         success = random.log_gamma(1 / self.theta, size)
-        failure = random.log_gamma(one_minus_inverse(self.theta), size)
+        failure = random.log_gamma(pt.maximum(one_minus_inverse(self.theta), TINY), size)
         return log_geometric(log_softplus(success - failure), random, size)
 
     def _log_odds(self, u: Coordinate, v: Coordinate) -> TensorVariable:
@@ -63,7 +76,7 @@ class Joe(Archimedean):
         return total / self.theta + log_one_minus_exp(growth)
 
     def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        growth = pt.log(one_minus_inverse(self.theta)) + log_softplus(self._log_odds(u, v))
+        growth = safe_log(one_minus_inverse(self.theta)) + log_softplus(self._log_odds(u, v))
         return log_one_minus_exp(log_add(growth, self.log_generator(v)))
 
     def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:

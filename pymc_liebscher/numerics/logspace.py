@@ -56,6 +56,12 @@ def log_add(*terms: TensorVariable) -> TensorVariable:
     return reduce(add, terms)
 
 
+def log_plus(log_a: TensorVariable, b: TensorVariable) -> TensorVariable:
+    """Return log(a + b) for b >= 0, with the right gradient in b at zero too."""
+    at_zero = log_a + b * pt.exp(pt.minimum(-log_a, 690.0))
+    return pt.switch(b > 0, log_add(log_a, safe_log(b)), at_zero)
+
+
 def softplus(z: TensorVariable) -> TensorVariable:
     """Return log(1 + exp(z)). Without a compiler, pt.softplus loops in Python."""
     return log_add(z, as_float(0.0))

@@ -64,7 +64,7 @@ def log_bivariate_ndtr(h: TensorVariable, k: TensorVariable, rho: TensorVariable
     from_zero = (rho >= 0) | (a < 0.01 * y_end)
     y_start = pt.switch(from_zero, 1.0, TINY)
 
-    lower, upper = pt.minimum(h, k), pt.maximum(h, k)
+    lower, upper = pt.switch(h < k, h, k), pt.switch(h < k, k, h)
     log_lower = log_ndtr(lower)
     overlap = ~from_zero & (h + k > 0)
     log_gap = log_complement(pt.switch(overlap, log_ndtr(-upper) - log_lower, -1.0))

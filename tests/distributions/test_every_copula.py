@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pymc_liebscher._compat import PYMC_6
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.point import Point
 from tests import oracle
-from tests.cases import CASES
+from tests.cases import CASES, FAMILIES
 from tests.helpers import numpy_function
 
 SMOOTH = [case for case in CASES if case.smooth]
@@ -46,13 +48,26 @@ class Functions:
     def _plain(self, outputs):
         return self._by_row(numpy_function([self.u, *self.parameters], outputs, random_seed=1))
 
-    def _logp_and_gradient(self):
-        logp = pm.logp(self.dist, self.u)
-        return [logp, *pt.grad(logp.sum(), [self.u, *self.parameters], disconnected_inputs="ignore")]
+    def _logp_and_gradient(self, kernel=True):
+        if kernel:
+            logp = pm.logp(self.dist, self.u)
+        else:
+            logp = as_copula(self.dist).log_density(Point.from_u(self.u, self.case.d))
+        return [
+            logp,
+            *pt.grad(logp.sum(), [self.u, *self.parameters], disconnected_inputs="ignore"),
+        ]
 
     @cached_property
     def logp_and_gradient(self):
         return self._plain(self._logp_and_gradient())
+
+    @cached_property
+    def definition(self):
+        """The PyTensor graph, also where ``pm.logp`` runs a compiled kernel in its place."""
+        if self.case.d == 2 and self.case.name.removeprefix("Khoudraji-") in FAMILIES:
+            return self._plain(self._logp_and_gradient(kernel=False))
+        return self.logp_and_gradient
 
     def compiled(self, mode):
         inputs = [self.u, *self.parameters]
@@ -93,6 +108,7 @@ def assert_accurate_with_finite_gradient(case, function):
 @over(SMOOTH)
 def test_density_matches_mpmath(case):
     assert_accurate_with_finite_gradient(case, functions(case).logp_and_gradient)
+    assert_accurate_with_finite_gradient(case, functions(case).definition)
 
 
 @over(CASES)
@@ -104,7 +120,7 @@ def test_cdf_matches_mpmath(case):
 
 @over(SMOOTH)
 def test_gradient_matches_finite_differences(case):
-    function, step = functions(case).logp_and_gradient, 1e-6
+    function, step = functions(case).definition, 1e-6
     u = np.random.default_rng(0).uniform(0.05, 0.95, (8, case.d))
     # Ranks put points on both diagonals, where formulas tend to change branch.
     u[0], u[1], u[2, :2] = 0.5, 0.25, (0.25, 0.75)
@@ -113,8 +129,12 @@ def test_gradient_matches_finite_differences(case):
         settings.append((0.0, *case.typical[1:]))
     for parameters in settings:
         _, by_u, *by_parameter = function(u, parameters)
-        for slope, shift in zip([*by_u.T, *by_parameter], step * np.eye(case.d + len(parameters)), strict=True):
-            up, down = (function(u + s[: case.d], parameters + s[case.d :])[0] for s in (shift, -shift))
+        for slope, shift in zip(
+            [*by_u.T, *by_parameter], step * np.eye(case.d + len(parameters)), strict=True
+        ):
+            up, down = (
+                function(u + s[: case.d], parameters + s[case.d :])[0] for s in (shift, -shift)
+            )
             np.testing.assert_allclose(slope, (up - down) / (2 * step), rtol=1e-5, atol=1e-7)
 
 
@@ -146,8 +166,12 @@ def test_copula_axioms(case, data):
     low, high = np.sort([data.draw(point), data.draw(point)], axis=0)
     corners = np.indices((2,) * case.d).reshape(case.d, -1).T
     diagonal = np.eye(case.d, dtype=bool)
-    u = np.vstack([np.where(diagonal, 0, low), np.where(diagonal, low, 1), np.where(corners, low, high)])
-    grounded, margins, box = np.split(np.exp(functions(case).logcdf(u, parameters)), [case.d, 2 * case.d])
+    u = np.vstack(
+        [np.where(diagonal, 0, low), np.where(diagonal, low, 1), np.where(corners, low, high)]
+    )
+    grounded, margins, box = np.split(
+        np.exp(functions(case).logcdf(u, parameters)), [case.d, 2 * case.d]
+    )
     assert (grounded == 0).all()
     np.testing.assert_allclose(margins, low, rtol=1e-9)
     assert box @ (-1) ** corners.sum(axis=1) > -1e-9
@@ -157,7 +181,9 @@ def _backends():
     quick = {"KhoudrajiClayton", "three-components"}
     for case in SMOOTH:
         for mode in ("CVM", "NUMBA", "JAX") if PYMC_6 else ("FAST_RUN",):
-            marks = [pytest.mark.xdist_group(case.name)] + [pytest.mark.slow] * (case.name not in quick)
+            marks = [pytest.mark.xdist_group(case.name)] + [pytest.mark.slow] * (
+                case.name not in quick
+            )
             yield pytest.param(case, mode, id=f"{case.name}-{mode}", marks=marks)
 
 
@@ -168,6 +194,6 @@ def test_backends_agree(case, mode):
     compiled = functions(case).compiled(mode)
     assert_accurate_with_finite_gradient(case, compiled)
     u = np.random.default_rng(0).random((8, case.d))
-    expected = functions(case).logp_and_gradient(u, case.typical)
+    expected = functions(case).definition(u, case.typical)
     for found, wanted in zip(compiled(u, case.typical), expected, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-10)

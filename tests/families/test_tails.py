@@ -1,0 +1,87 @@
+"""Events with a side above a level, which rotations, censoring and exceedances rest on."""
+
+from itertools import product
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+
+import pymc_liebscher as pml
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.base import ABOVE, AT, BELOW
+from pymc_liebscher.families.point import Point
+from tests import oracle
+from tests.cases import EXTREME_LEVELS, FAMILIES
+from tests.helpers import evaluate, numpy_function
+
+SIDES = {"<": BELOW, "=": AT, ">": ABOVE}
+EVENTS = ("<>", "=>", ">>")
+POINTS = np.array(list(product(EXTREME_LEVELS, repeat=2)))
+
+
+def probabilities(copula, u, events):
+    point = Point.from_u(u, copula.d)
+    return [copula.log_prob(point, tuple(SIDES[side] for side in event)) for event in events]
+
+
+def assert_match_oracle(found, cdf, points, events):
+    for event, values in zip(events, found, strict=True):
+        expected = [oracle.log_prob(cdf, u, event) for u in points]
+        np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9, err_msg=event)
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "Gaussian"])
+def test_tails_match_mpmath_and_have_finite_gradients(name):
+    theta = pt.dscalar()
+    tails = probabilities(as_copula(getattr(pml, name).dist(theta)), POINTS, EVENTS)
+    function = numpy_function([theta], [*tails, pt.grad(sum(tails).sum(), theta)])
+    for value in FAMILIES[name]:
+        *found, slope = function(value)
+        assert np.isfinite([*np.ravel(found), slope]).all(), value
+        # The oracle subtracts, which for these would take millions of digits.
+        if (
+            name in ("Frank", "AliMikhailHaq", "GumbelBarnett")
+            or 1e-3 < value < 10
+            or (name, value) == ("Clayton", 1e-8)
+        ):
+            points = (
+                np.flatnonzero(POINTS.min(axis=1) > 1e-20)
+                if name == "GumbelBarnett"
+                else slice(None)
+            )
+            cdf = getattr(oracle, name)(value)
+            assert_match_oracle([f[points] for f in found], cdf, POINTS[points], EVENTS)
+
+
+def test_gaussian_tails_are_those_of_the_reflected_normal_law():
+    u = np.array(list(product([2.0**-40, 0.25, 1 - 2.0**-40], repeat=2)))
+    found = evaluate(probabilities(as_copula(pml.Gaussian.dist(0.8)), u, EVENTS))
+    mirrored = np.column_stack([u[:, 0], 1 - u[:, 1]])
+    assert_match_oracle(found[:2], oracle.Gaussian(-0.8), mirrored, ["<<", "=<"])
+    assert_match_oracle(found[2:], oracle.Gaussian(0.8), 1 - u, ["<<"])
+
+
+def test_a_singular_product_has_conditional_laws_and_tails():
+    events = ["<>", "><", "=<", ">=", ">>"]
+    copula = as_copula(pml.Khoudraji.dist(pml.Comonotonic.dist(), [0.3, 0.6], pml.Joe.dist(3.0)))
+    cdf = oracle.Khoudraji(oracle.Comonotonic(), [0.3, 0.6], oracle.Joe(3.0))
+    assert_match_oracle(evaluate(probabilities(copula, POINTS, events)), cdf, POINTS, events)
+
+
+def test_mixed_events_in_four_dimensions():
+    events, u = ["=<>>", ">>>>", "==<>", "<=<="], np.array([[0.2, 0.9, 0.6, 0.99]])
+    shapes = [0.3, 0.5, 0.9, 1.0]
+    for other, exact in [(None, oracle.Independence()), (pml.Frank.dist(2, 4), oracle.Frank(2))]:
+        copula = as_copula(pml.Khoudraji.dist(pml.Gumbel.dist(2.0, d=4), shapes, other))
+        cdf = oracle.Khoudraji(oracle.Gumbel(2.0), shapes, exact)
+        assert_match_oracle(evaluate(probabilities(copula, u, events)), cdf, u, events)
+
+
+@pytest.mark.parametrize("theta", [1.0, 63.0, 1000.0])
+def test_survival_gumbel_under_strong_dependence(theta):
+    survival = pml.Rotated.dist(pml.Gumbel.dist(theta), [True, True])
+    expected = [
+        oracle.log_prob(lambda p: oracle.Gumbel(theta)([1 - u for u in p]), u, "==") for u in POINTS
+    ]
+    np.testing.assert_allclose(evaluate(pm.logp(survival, POINTS)), expected, rtol=1e-9, atol=1e-9)
