@@ -74,6 +74,28 @@ class Liebscher(Product):
         return Liebscher(components, self.exponents[..., list(indices), :])
 
 
+class Khoudraji(Liebscher):
+    """Two components. Keeping the shapes, not their matrix, halves a model's compile time."""
+
+    core_ndims: ClassVar = {"shapes": 1}
+
+    def __init__(self, components: Sequence[Copula], shapes: TensorVariable) -> None:
+        self.components, self.d, self.shapes = tuple(components), components[0].d, shapes
+
+    @property
+    def exponents(self) -> TensorVariable:  # type: ignore[override]
+        return pt.stack([self.shapes, 1 - self.shapes], axis=-1)
+
+    def constraints(self) -> list[Constraint]:
+        shapes = self.shapes
+        if self.d == 2:
+            p, q = shapes[..., 0], shapes[..., 1]
+            valid = (p >= 0) & (p <= 1) & (q >= 0) & (q <= 1)
+        else:
+            valid = pt.all((shapes >= 0) & (shapes <= 1), axis=-1)
+        return [(valid, "shapes lie in [0, 1]"), *Product.constraints(self)]
+
+
 def divide_or_drop(x: TensorVariable, exponent: TensorVariable) -> TensorVariable:
     """Return x / exponent; with a zero exponent, a value that no minimum picks."""
     dropped = exponent <= 0

@@ -87,10 +87,10 @@ def exponent_matrix(exponents: Any, d: int, count: int) -> TensorVariable:
     return tensor
 
 
-def exponents_from_shapes(shapes: Any, d: int) -> TensorVariable:
+def shape_vector(shapes: Any, d: int) -> TensorVariable:
     tensor = with_core_shape(shapes, (d,), "shapes", "one entry per variable")
     _within_unit_interval(tensor, "shapes")
-    return pt.stack([tensor, 1 - tensor], axis=-1)
+    return tensor
 
 
 def _within_unit_interval(tensor: TensorVariable, argument: str) -> np.ndarray | None:

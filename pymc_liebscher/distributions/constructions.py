@@ -78,8 +78,8 @@ class Khoudraji(CopulaDistribution):
         if other is None:
             other = Independence(arguments.component(copula, "copula").d)
         copulas = arguments.same_dimension({"copula": copula, "other": other})
-        exponents = arguments.exponents_from_shapes(shapes, copulas[0].d)
-        return cls._wrap(liebscher.Liebscher(copulas, exponents), **kwargs)
+        shapes = arguments.shape_vector(shapes, copulas[0].d)
+        return cls._wrap(liebscher.Khoudraji(copulas, shapes), **kwargs)
 
 
 class KhoudrajiClayton(CopulaDistribution):
@@ -110,8 +110,7 @@ class KhoudrajiClayton(CopulaDistribution):
     @classmethod
     def dist(cls, theta: Any, p: Any, q: Any, **kwargs: Any) -> TensorVariable:
         shapes = stack_last([as_float(p), as_float(q)])
-        exponents = stack_last([shapes, 1 - shapes])
-        return cls._wrap(liebscher.Liebscher([Clayton(theta), Independence()], exponents), **kwargs)
+        return cls._wrap(liebscher.Khoudraji([Clayton(theta), Independence()], shapes), **kwargs)
 
 
 class ComonotonicLiebscher(CopulaDistribution):

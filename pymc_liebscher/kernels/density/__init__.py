@@ -5,7 +5,7 @@ The kernel covers each bivariate family, alone or times independence, and rotati
 
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.construction.liebscher import Liebscher
+from pymc_liebscher.construction.liebscher import Khoudraji, Liebscher
 from pymc_liebscher.construction.rotated import Rotated
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.independence import Independence
@@ -35,6 +35,11 @@ def _family_and_exponents(copula: Copula) -> tuple[Copula, list[TensorVariable]]
     if copula.d == 2 and isinstance(copula, Liebscher) and len(copula.components) == 2:
         for k, other in ((0, 1), (1, 0)):
             if isinstance(copula.components[other], Independence):
-                entries = [copula.exponents[..., j, c] for c in (k, other) for j in range(2)]
-                return copula.components[k], entries
+                return copula.components[k], [*_column(copula, k), *_column(copula, other)]
     return copula, []
+
+
+def _column(copula: Liebscher, k: int) -> list[TensorVariable]:
+    if isinstance(copula, Khoudraji):
+        return [1 - copula.shapes[..., j] if k else copula.shapes[..., j] for j in range(2)]
+    return [copula.exponents[..., j, k] for j in range(2)]
