@@ -15,7 +15,11 @@ import pymc_liebscher as pml
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text())]
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(page.read_text())
+]
 EXAMPLES = [name for name in pml.__all__ if ">>>" in (getattr(pml, name).__doc__ or "")]
 
 # Runs this short deserve their convergence warnings.
@@ -26,7 +30,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeW
 def short_runs_without_compiler(monkeypatch, tmp_path):
     def shorten(sampler, **settings):
         def short(draws=None, **options):
-            return sampler(**{**options, **settings, "cores": 1, "random_seed": 0, "progressbar": False})
+            return sampler(
+                **{**options, **settings, "cores": 1, "random_seed": 0, "progressbar": False}
+            )
 
         return short
 
