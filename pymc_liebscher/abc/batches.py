@@ -37,7 +37,7 @@ def prior_sampler(
 def batch_function(
     variables: Sequence[TensorVariable], expressions: Sequence[TensorVariable]
 ) -> Callable[[int, Batch], Batch]:
-    """Return a function from a count, and that many values of the variables, to the expressions'."""
+    """Return a function from a count, and that many values of each variable, to the results."""
     inputs = [pt.tensor(dtype=v.dtype, shape=(None, *v.type.shape)) for v in variables]
     outputs = vectorize_graph(list(expressions), dict(zip(variables, inputs, strict=True)))
     function = numpy_function(inputs, outputs)

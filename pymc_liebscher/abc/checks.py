@@ -101,7 +101,7 @@ def check_abc(idata: Any, *, model: pm.Model | None = None) -> ABCReport:
 
 
 def _draws(idata: Any, model: pm.Model | None) -> tuple[list[str], np.ndarray, np.ndarray]:
-    """Return a variable's name for each column, the posterior (chain, draw, column) and the prior."""
+    """Return each column's variable, the posterior (chain, draw, column) and the prior."""
     posterior = dataset(idata, "posterior")
     if model is None and "prior" in group_names(idata):
         group = dataset(idata, "prior").data_vars

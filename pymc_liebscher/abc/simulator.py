@@ -29,7 +29,7 @@ EPSILON, SETTINGS = "_epsilon", "_settings"
 
 
 class SimulatedCopulaRV(SymbolicRandomVariable):
-    """Draws as its copula does. The inputs are the generator, the size, epsilon and the parameters."""
+    """Draws as its copula does. The inputs are generator, size, epsilon and the parameters."""
 
     _ndim_supp = 1
     name = "Simulator"

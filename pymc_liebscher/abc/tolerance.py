@@ -1,10 +1,10 @@
 """The automatic tolerance: the smallest that ``pm.sample_smc`` can reach without collapsing.
 
 PyMC's default kernel proposes from one Gaussian, fitted to the particles. It stalls when few
-proposals carry weight, be it because the posterior is narrow, has several modes or has a noisy
-pseudo-likelihood. The pilot run is importance sampling from the same kind of Gaussian, so its
-acceptance rate falls for the same reasons. It looks only at how distances differ from each other, and
-so it also serves when all of them are large.
+proposals are accepted, as when the posterior has several narrow modes, and it sticks to lucky
+simulations when the pseudo-likelihood is noisy. The pilot run is importance sampling from the same
+kind of Gaussian, and measures both. It looks only at how distances differ from each other, so it
+also serves when all of them are large.
 """
 
 import logging
@@ -29,6 +29,9 @@ MAX_ROUNDS = 10
 FITTING_ACCEPTANCE = 0.15
 # The pilot ends when a round leaves more than this share of the tolerance.
 STALLED = 0.9
+# The largest standard deviation of the log-kernel at fixed parameters, and its sample size.
+MAX_NOISE = 1.8
+NOISE_DRAWS = 200
 _SECONDS_WORTH_A_NOTICE = 10
 
 _log = logging.getLogger("pymc")
@@ -93,13 +96,27 @@ def choose_tolerance(model: pm.Model, copula: Copula, comparison: Comparison) ->
         points, distances, log_weights = points[finite], distances[finite], log_weights[finite]
         if np.ptp(distances) == 0:
             return float(min(previous, max(distances[0], 1.0)))
-        tolerance, _ = _tightest(distances, log_weights, _final_acceptance(points.shape[1]))
+        tolerance, likely_weights = _tightest(
+            distances, log_weights, _final_acceptance(points.shape[1])
+        )
         if tolerance > STALLED * previous or points.shape[1] == 0:
             break
         previous = tolerance
         _, weights = _tightest(distances, log_weights, FITTING_ACCEPTANCE)
         points, log_proposal = _propose(points, weights, rng)
-    return float(min(tolerance, previous))
+    likely = rng.choice(np.flatnonzero(finite), NOISE_DRAWS, p=likely_weights)
+    floor = _noise_floor(comparison, [parameter[likely] for parameter in parameters], rng)
+    return float(max(min(tolerance, previous), floor))
+
+
+def _noise_floor(comparison: Comparison, parameters: Batch, rng: np.random.Generator) -> float:
+    """Return the tolerance at which the log-kernel has MAX_NOISE, from two samples at each draw."""
+    valid = np.ones(NOISE_DRAWS, dtype=bool)
+    seeds = rng.integers(SEED_RANGE, size=(2, NOISE_DRAWS))
+    squares = np.array([comparison.distances(row, valid, *parameters) for row in seeds]) ** 2
+    gaps = np.diff(squares[:, np.isfinite(squares).all(axis=0)], axis=0)
+    noise = np.sqrt(np.mean(gaps**2) / 2) if gaps.size else 0.0
+    return np.sqrt(0.5 * noise / MAX_NOISE)
 
 
 def _final_acceptance(parameters: int) -> float:
@@ -113,7 +130,7 @@ def _final_acceptance(parameters: int) -> float:
 def _tightest(
     distances: np.ndarray, log_weights: np.ndarray, acceptance: float
 ) -> tuple[float, np.ndarray]:
-    """Return the smallest tolerance with this acceptance rate, or else the best, and its weights."""
+    """Return the smallest tolerance with this acceptance rate (or the best), and its weights."""
     tolerances = np.geomspace(distances[distances > 0].min() / 50, 3 * distances.max(), 300)
     logs = log_weights - 0.5 * (distances / tolerances[:, None]) ** 2
     weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -100))

@@ -14,7 +14,6 @@ from tests.helpers import evaluate
 
 N = 500
 PARTICLES = 1000
-CLAYTON_TRUTH = {"theta": 5.0, "p": 0.3, "q": 0.8}
 
 
 def repetitions(default):
