@@ -28,7 +28,7 @@ _LOCK = threading.RLock()
 
 
 def _components(copula: Copula) -> tuple[Copula, ...]:
-    return copula.components if type(copula) is Liebscher else (copula,)
+    return copula.components if isinstance(copula, Liebscher) else (copula,)
 
 
 def _is_clayton_product(copula: Copula) -> bool:
@@ -57,7 +57,7 @@ class Drawer:
         valid = reduce(pt.and_, conditions, pt.constant(np.array(True)))
         if not self.has_kernel:
             return [valid, *copula.parameters]
-        exponents = copula.exponents if type(copula) is Liebscher else np.ones((copula.d, 1))
+        exponents = copula.exponents if isinstance(copula, Liebscher) else np.ones((copula.d, 1))
         thetas = [
             part.theta if isinstance(part, Clayton) else _CLAYTON_LIMITS[type(part)]
             for part in _components(copula)
