@@ -1,0 +1,151 @@
+"""The kernel inside PyTensor: dispatch, shapes, rewrites, derivatives and backends."""
+
+import pickle
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import ancestors
+
+import pymc_liebscher as pml
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.kernels.density import log_density
+from pymc_liebscher.kernels.density.loop import Output, compile_kernel
+from pymc_liebscher.kernels.density.op import LogDensity
+from pymc_liebscher.kernels.density.vector import LANES
+from tests.helpers import evaluate, numpy_function
+
+U = np.random.default_rng(0).uniform(size=(2 * LANES + 3, 2))
+
+
+def graph(copula, point):
+    return copula.log_density(point)
+
+
+def kernels(outputs):
+    nodes = {variable.owner for variable in ancestors(outputs)} - {None}
+    return [node.op for node in nodes if isinstance(node.op, LogDensity)]
+
+
+def density(method, theta, p, q, u=U):
+    copula = as_copula(pml.KhoudrajiClayton.dist(theta, p, q))
+    return method(copula, Point.from_u(u, 2))
+
+
+def assert_same(actual, expected):
+    for a, b in zip(actual, expected, strict=True):
+        np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-11, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("variable", "compiled"),
+    [
+        (lambda: pml.Clayton.dist(2.0), True),
+        (lambda: pml.Rotated.dist(pml.KhoudrajiClayton.dist(2.0, 0.3, 0.8), [True, False]), True),
+        (lambda: pml.Khoudraji.dist(pml.Independence.dist(), [0.3, 0.8], pml.Clayton.dist(2)), True),
+        (
+            lambda: pml.Liebscher.dist(
+                [pml.Independence.dist(), pml.Clayton.dist(2)], [[0.3, 0.7], [0.9, 0.1]]
+            ),
+            True,
+        ),
+        (lambda: pml.Khoudraji.dist(pml.Frank.dist(2), [0.3, 0.8], pml.Clayton.dist(2)), False),
+        (lambda: pml.Khoudraji.dist(pml.Independence.dist(), [0.3, 0.8]), False),
+    ],
+)
+def test_dispatch(variable, compiled):
+    copula, point = as_copula(variable()), Point.from_u(U, 2)
+    fast = log_density(copula, point)
+    assert bool(kernels([fast])) == compiled
+    assert_same([evaluate(fast)], [evaluate(graph(copula, point))])
+
+
+@pytest.mark.parametrize(
+    ("theta_shape", "p_shape", "u"),
+    [((), (), U[0]), ((1, 1), (), U[0]), ((len(U),), (1,), U), ((3, 1), (len(U),), U)],
+)
+def test_broadcasts_like_the_graph(theta_shape, p_shape, u):
+    theta, p = (pt.tensor(shape=shape) for shape in (theta_shape, p_shape))
+    rng = np.random.default_rng(1)
+    values = rng.uniform(1, 5, theta_shape), rng.uniform(size=p_shape)
+    results = []
+    for method in (log_density, graph):
+        logp = density(method, theta, p, 0.8, u)
+        outputs = [logp, logp.shape, *pt.grad(pt.sin(logp).sum(), [theta, p])]
+        results.append(numpy_function([theta, p], outputs)(*values))
+    assert_same(*results)
+
+
+@pytest.mark.parametrize("rows", [0, 1, LANES - 1, LANES, 2 * LANES + 1])
+def test_any_number_of_rows_and_any_stride(rows):
+    x = -np.log(U[:rows][::-1])
+    kernel = compile_kernel("Clayton", (0, 1, 1, 1, 1), (Output(), Output(summed=True)))
+    by_row, total = kernel(np.array(2.0), *np.log(x).T, x[:, 0], x[::-1, 1].copy()[::-1])
+    expected = np.log(3) + 3 * x.sum(axis=1) - 2.5 * np.log(np.exp(2 * x).sum(axis=1) - 1)
+    assert_same([by_row, total], [expected, expected.sum()])
+
+
+def test_unequal_lengths_are_refused():
+    theta = pt.dvector()
+    with pytest.raises(ValueError, match="differ in their number of rows"):
+        numpy_function([theta], density(log_density, theta, 0.3, 0.8))(np.ones(3))
+
+
+def test_second_derivatives_reach_parameters_and_point():
+    z = pt.tensor(shape=(5,))
+    results = []
+    for method in (log_density, graph):
+        point = Point(Coordinate.from_log_x(z[j] + U[:, j]) for j in range(2))
+        copula = as_copula(pml.Khoudraji.dist(pml.Gumbel.dist(z[2]), z[3:]))
+        gradient = pt.grad(method(copula, point).sum(), z)
+        curvature = pt.grad((gradient * np.arange(1, 6)).sum(), z)
+        results.append(numpy_function([z], [gradient, curvature])([0.1, -0.2, 2.5, 0.3, 0.8]))
+    assert_same(*results)
+
+
+def test_vectorize_graph_and_pickle():
+    theta, thetas = pt.dscalar(), pt.dvector()
+    logp = density(log_density, theta, 0.3, 0.8)
+    outputs = [logp, pt.grad(logp.sum(), theta)]
+    batched = vectorize_graph(outputs, {theta: thetas})
+    assert kernels(batched)
+    thetas, batched = pickle.loads(pickle.dumps((thetas, batched)))
+    one_by_one = map(numpy_function([theta], outputs), [2.0, 7.0])
+    expected = map(np.array, zip(*one_by_one, strict=True))
+    assert_same(numpy_function([thetas], batched)([2.0, 7.0]), expected)
+
+
+@pytest.mark.parametrize("mutable", [False, True])
+def test_a_model_makes_one_pass(mutable):
+    with pm.Model() as model:
+        theta, p = pm.Flat("theta"), pm.Flat("p")
+        pml.KhoudrajiClayton("u", theta, p, 0.8, observed=pm.Data("data", U) if mutable else U)
+    function = model.logp_dlogp_function(ravel_inputs=True)._pytensor_function
+    (op,) = kernels(function.maker.fgraph.outputs)
+    assert {output.wrt for output in op.wanted} == {None, 0, 5}
+    assert mutable or all(output.summed for output in op.wanted)
+
+    z = pt.dvector()
+    logp = density(graph, z[0], z[1], 0.8).sum()
+    expected = numpy_function([z], [logp, pt.grad(logp, z)])([3.0, 0.4])
+    assert_same(function(np.array([3.0, 0.4])), expected)
+    assert_same(pickle.loads(pickle.dumps(function))(np.array([3.0, 0.4])), expected)
+    assert function(np.array([-3.0, 0.4]))[0] == function(np.array([3.0, 1.4]))[0] == -np.inf
+
+
+@pytest.mark.parametrize("mode", ["NUMBA", "JAX"])
+def test_backends_agree(mode):
+    if mode == "JAX":
+        pytest.importorskip("jax")
+    theta, weight = pt.dscalar(), pt.dscalar()
+    logp = density(log_density, theta, 0.3, 0.8)
+    # As in a mixture, the weight of each row depends on its value.
+    cost = pt.logaddexp(logp, weight).sum()
+    outputs = [logp.sum(), cost, pt.grad(cost, theta)]
+    function = pytensor.function([theta, weight], outputs, mode=mode)
+    assert len(kernels(function.maker.fgraph.outputs)) == (mode == "NUMBA")
+    assert_same(function(3.0, 0.5), numpy_function([theta, weight], outputs)(3.0, 0.5))
