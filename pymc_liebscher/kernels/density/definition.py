@@ -1,6 +1,6 @@
 """The kernel's inputs and outputs, and the graph that defines them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
@@ -18,7 +18,6 @@ from pymc_liebscher.families.husler_reiss import HuslerReiss
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.joe import Joe
 from pymc_liebscher.families.point import Coordinate, Point, stack_last
-from pymc_liebscher.numerics.graphs import elementwise_slope
 
 FAMILY_CLASSES: dict[str, type] = {
     family.__name__: family
@@ -51,25 +50,30 @@ def graph_value(family: str, inputs: Sequence[TensorVariable]) -> TensorVariable
     return copula.log_density(Point(Coordinate(inputs[x], inputs[log_x]) for x, log_x in pairs))
 
 
+def _total_slopes(value: TensorVariable, rows: list[TensorVariable]) -> dict[int, TensorVariable]:
+    partials = pt.grad(
+        None, rows, known_grads={value: value.ones_like()}, disconnected_inputs="ignore"
+    )
+    slopes = {THETA: partials[THETA]}
+    for x, log_x, shape, rest in zip(X, LOG_X, SHAPE, REST, strict=True):
+        slopes[log_x] = partials[log_x] + rows[x] * partials[x]
+        if len(rows) > shape:
+            slopes[shape] = partials[shape] - partials[rest]
+    return slopes
+
+
 def graph_derivatives(
-    family: str, inputs: Sequence[TensorVariable], orders: Sequence[tuple[int, ...]]
-) -> list[TensorVariable]:
-    """Differentiate the log-density of each row, once by each input named in an order."""
+    family: str,
+    inputs: Sequence[TensorVariable],
+    weights: Mapping[int, TensorVariable] | None = None,
+) -> dict[int, TensorVariable]:
+    """Return the derivatives of each row's log-density, by the position of the input.
+
+    Given ``weights``, differentiate instead that weighted sum of the first derivatives.
+    """
     rows = [pt.dvector() for _ in inputs]
-
-    def total_slope(value: TensorVariable, i: int) -> TensorVariable:
-        slope = elementwise_slope(value, rows[i])
-        if i in LOG_X:
-            x = rows[X[LOG_X.index(i)]]
-            return slope + x * elementwise_slope(value, x)
-        if i in SHAPE:
-            return slope - elementwise_slope(value, rows[REST[SHAPE.index(i)]])
-        return slope
-
-    known: dict[tuple[int, ...], TensorVariable] = {(): graph_value(family, rows)}
-    for order in orders:
-        for depth, i in enumerate(order):
-            if order[: depth + 1] not in known:
-                known[order[: depth + 1]] = total_slope(known[order[:depth]], i)
-    broadcast = dict(zip(rows, pt.broadcast_arrays(*inputs), strict=True))
-    return graph_replace([known[order] for order in orders], broadcast, strict=False)
+    given = dict(zip(rows, pt.broadcast_arrays(*inputs), strict=True))
+    slopes = _total_slopes(graph_value(family, rows), rows)
+    if weights:
+        slopes = _total_slopes(sum(weight * slopes[i] for i, weight in weights.items()), rows)
+    return dict(zip(slopes, graph_replace([*slopes.values()], given, strict=False), strict=True))

@@ -68,17 +68,17 @@ class LogDensity(Op):
         cotangents: Sequence[Variable],
     ) -> list[Variable]:
         positions = [i for i in DIFFERENTIABLE if i < len(inputs)]
-        totals: dict[int, Any] = dict.fromkeys(positions, 0)
+        weights: dict[int | None, Any] = defaultdict(int)
         for output, cotangent in zip(self.wanted, cotangents, strict=True):
-            if isinstance(cotangent.type, DisconnectedType):
-                continue
-            if output.wrt is None:
-                slopes = LogDensity(self.family, [Output(i) for i in positions])(*inputs)
-            else:
-                orders = [(output.wrt, i) for i in positions]
-                slopes = graph_derivatives(self.family, inputs, orders)
+            if not isinstance(cotangent.type, DisconnectedType):
+                weights[output.wrt] += cotangent
+        totals: dict[int, Any] = dict.fromkeys(positions, 0)
+        if of_slopes := {i: weight for i, weight in weights.items() if i is not None}:
+            totals = graph_derivatives(self.family, inputs, of_slopes)
+        if None in weights:
+            slopes = LogDensity(self.family, [Output(i) for i in positions])(*inputs)
             for i, slope in zip(positions, slopes, strict=True):
-                totals[i] += cotangent * slope
+                totals[i] += weights[None] * slope
         return [
             DisconnectedType()() if i not in totals else totals[i] if x.ndim else totals[i].sum()
             for i, x in enumerate(inputs)
@@ -125,13 +125,10 @@ def _funcify(op: LogDensity, node: Apply, **kwargs: Any) -> tuple[Callable, str]
 def _inline(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
     """Give JAX the graph, which it compiles and differentiates itself."""
     op = node.op
-    orders = [() if output.wrt is None else (output.wrt,) for output in op.wanted]
-    if orders == [()]:
-        results = [graph_value(op.family, node.inputs)]
-    else:
-        results = graph_derivatives(op.family, node.inputs, orders)
-    pairs = zip(results, op.wanted, strict=True)
-    return [result.sum() if output.summed else result for result, output in pairs]
+    results: dict[int | None, TensorVariable] = {None: graph_value(op.family, node.inputs)}
+    if any(output.wrt is not None for output in op.wanted):
+        results |= graph_derivatives(op.family, node.inputs).items()
+    return [results[wrt].sum() if summed else results[wrt] for wrt, summed in op.wanted]
 
 
 class _OnePass(GraphRewriter):

@@ -111,7 +111,7 @@ class Vector:
     def weighted_sum(
         self, function: Callable[["Vector"], "Vector"], nodes: np.ndarray, weights: np.ndarray
     ) -> "Vector":
-        """Add ``weight * function(node)`` over a quadrature rule, in a loop that is not unrolled."""
+        """Add ``weight * function(node)`` over a quadrature rule, in a loop."""
         builder = self.builder
         entries = np.column_stack([nodes, weights]).ravel().tolist()
         array = ir.Constant(ir.ArrayType(DOUBLE, len(entries)), entries)

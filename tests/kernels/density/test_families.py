@@ -12,6 +12,7 @@ from pymc_liebscher.kernels.density.definition import (
     REST,
     SHAPE,
     graph_derivatives,
+    graph_value,
 )
 from pymc_liebscher.kernels.density.loop import Output, compile_kernel
 from tests import oracle
@@ -72,8 +73,9 @@ def test_matches_the_graph(family):
     thetas = [theta for theta in FAMILIES[family] if theta not in ENDS.get(family, [])]
     arguments = grid(thetas, INNER_SHAPES + EDGE_SHAPES)
     symbols = [pt.dvector() for _ in arguments]
-    orders = [(), *((i,) for i in DIFFERENTIABLE)]
-    expected = numpy_function(symbols, graph_derivatives(family, symbols, orders))(*arguments)
+    slopes = graph_derivatives(family, symbols)
+    outputs = [graph_value(family, symbols), *(slopes[i] for i in DIFFERENTIABLE)]
+    expected = numpy_function(symbols, outputs)(*arguments)
     actual = kernel(family, arguments)
     # At x = 1e5 and theta = 1000, both round their product to 1e-8.
     ordinary = np.maximum(arguments[1], arguments[2]) < 7

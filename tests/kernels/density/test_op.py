@@ -46,7 +46,10 @@ def assert_same(actual, expected):
     [
         (lambda: pml.Clayton.dist(2.0), True),
         (lambda: pml.Rotated.dist(pml.KhoudrajiClayton.dist(2.0, 0.3, 0.8), [True, False]), True),
-        (lambda: pml.Khoudraji.dist(pml.Independence.dist(), [0.3, 0.8], pml.Clayton.dist(2)), True),
+        (
+            lambda: pml.Khoudraji.dist(pml.Independence.dist(), [0.3, 0.8], pml.Clayton.dist(2)),
+            True,
+        ),
         (
             lambda: pml.Liebscher.dist(
                 [pml.Independence.dist(), pml.Clayton.dist(2)], [[0.3, 0.7], [0.9, 0.1]]
@@ -100,10 +103,10 @@ def test_second_derivatives_reach_parameters_and_point():
     results = []
     for method in (log_density, graph):
         point = Point(Coordinate.from_log_x(z[j] + U[:, j]) for j in range(2))
-        copula = as_copula(pml.Khoudraji.dist(pml.Gumbel.dist(z[2]), z[3:]))
+        copula = as_copula(pml.Khoudraji.dist(pml.GumbelBarnett.dist(z[2]), z[3:]))
         gradient = pt.grad(method(copula, point).sum(), z)
         curvature = pt.grad((gradient * np.arange(1, 6)).sum(), z)
-        results.append(numpy_function([z], [gradient, curvature])([0.1, -0.2, 2.5, 0.3, 0.8]))
+        results.append(numpy_function([z], [gradient, curvature])([0.1, -0.2, 0.7, 0.3, 0.8]))
     assert_same(*results)
 
 
