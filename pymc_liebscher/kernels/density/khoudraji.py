@@ -1,13 +1,21 @@
 """The log-density of C(u**p, v**q) u**(1 - p) v**(1 - q)."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from pymc_liebscher.kernels.density.definition import LOG_X, REST, SHAPE, THETA, X
 from pymc_liebscher.kernels.density.dual import Dual, chain, maximum, where
-from pymc_liebscher.kernels.density.elementary import exp_and_expm1, log, log1p, log_weighted_sum
+from pymc_liebscher.kernels.density.elementary import (
+    LOG_2,
+    exp_and_expm1,
+    log,
+    log1p,
+    log_weighted_sum,
+)
 from pymc_liebscher.kernels.density.families import FAMILIES, Level
 from pymc_liebscher.kernels.density.vector import Vector
+from pymc_liebscher.numerics.logspace import LOG_ZERO
 
 
 class Margin(NamedTuple):
@@ -40,6 +48,18 @@ def log_density(family: str, inputs: Sequence[Vector]) -> Dual:
         result = FAMILIES[family](theta, Level(u.x, u.log_x), Level(v.x, v.log_x)).density
     # Selections and bit operations can swallow a NaN, which must reach the sampler.
     return result + Dual((theta + u.shape + v.shape + u.x + v.x).value * 0.0)
+
+
+def with_logarithms(inputs: Sequence[Vector]) -> list[Vector]:
+    """Turn inputs that hold u, in the places of x and log x, into the usual ones."""
+    converted = list(inputs)
+    for i, j in zip(X, LOG_X, strict=True):
+        u = inputs[i]
+        subnormal = u < 1e-300
+        x = subnormal.select(64 * LOG_2, 0.0) - log(Dual(subnormal.select(u * 2.0**64, u))).value
+        converted[i] = (u > 0).select(x, math.nan)
+        converted[j] = (x > 0).select(log(Dual(x)).value, LOG_ZERO)
+    return converted
 
 
 def _product(family: str, theta: Dual, u: Margin, v: Margin) -> Dual:

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from pytensor import config
 from pytensor.link.numba.cache import compile_numba_function_src
 
-from pymc_liebscher.kernels.density.khoudraji import log_density
+from pymc_liebscher.kernels.density.khoudraji import log_density, with_logarithms
 from pymc_liebscher.kernels.density.vector import (
     DOUBLE,
     FLOATS,
@@ -32,6 +32,17 @@ class Output(NamedTuple):
 
     wrt: int | None = None
     summed: bool = False
+
+
+class Variant(NamedTuple):
+    """All that a compiled kernel depends on."""
+
+    family: str
+    # Of each input: 0 for a scalar, 1 for a value per row.
+    ndims: tuple[int, ...]
+    outputs: tuple[Output, ...]
+    # Whether u stands in the places of x and log x, and the kernel takes the logarithms.
+    given_u: bool = False
 
 
 class _Block:
@@ -79,7 +90,7 @@ class _Block:
 
 def _write_loop(
     builder: ir.IRBuilder,
-    family: str,
+    variant: Variant,
     rows: ir.Value,
     inputs: list[tuple[Any, bool]],
     outputs: list[tuple[Any, Output]],
@@ -92,7 +103,9 @@ def _write_loop(
             block.load(array) if by_row else Vector(builder, scalar)
             for (array, by_row), scalar in zip(inputs, scalars, strict=True)
         ]
-        result = log_density(family, vectors)
+        result = log_density(
+            variant.family, with_logarithms(vectors) if variant.given_u else vectors
+        )
         for (array, output), total in zip(outputs, totals, strict=True):
             vector = result.value
             if output.wrt is not None:
@@ -108,7 +121,7 @@ def _write_loop(
             builder.store(reduce(builder.fadd, lanes), array.data)
 
 
-def _filler(family: str, outputs: tuple[Output, ...]) -> Callable:
+def _filler(variant: Variant) -> Callable:
     """Return ``fill(rows, inputs, outputs)``, for Numba code to call with tuples of arrays."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
@@ -122,10 +135,10 @@ def _filler(family: str, outputs: tuple[Output, ...]) -> Callable:
         by_row = [kind.ndim == 1 for kind in signature.args[1]]
         _write_loop(
             builder,
-            family,
+            variant,
             arguments[0],
             list(zip(sources, by_row, strict=True)),
-            list(zip(targets, outputs, strict=True)),
+            list(zip(targets, variant.outputs, strict=True)),
         )
         return context.get_dummy_value()
 
@@ -143,13 +156,14 @@ def source_hash() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def cache_key(family: str, ndims: tuple[int, ...], outputs: tuple[Output, ...]) -> str:
-    return hashlib.sha256(repr((source_hash(), family, ndims, outputs)).encode()).hexdigest()
+def cache_key(variant: Variant) -> str:
+    return hashlib.sha256(repr((source_hash(), variant)).encode()).hexdigest()
 
 
 @cache
-def compile_kernel(family: str, ndims: tuple[int, ...], outputs: tuple[Output, ...]) -> Callable:
-    """Compile a function of scalars and equally long vectors, as told by ``ndims``."""
+def compile_kernel(variant: Variant) -> Callable:
+    """Compile a function of scalars and equally long vectors."""
+    ndims, outputs = variant.ndims, variant.outputs
     inputs = ", ".join(f"input_{i}" for i in range(len(ndims)))
     lengths = [f"input_{i}.shape[0]" for i, ndim in enumerate(ndims) if ndim]
     allocations = ", ".join("np.empty(())" if out.summed else "np.empty(rows)" for out in outputs)
@@ -165,8 +179,8 @@ def copula_log_density({inputs}):
     function = compile_numba_function_src(
         source,
         "copula_log_density",
-        {"__name__": __name__, "np": np, "fill": _filler(family, outputs)},
-        cache_key=cache_key(family, ndims, outputs),
+        {"__name__": __name__, "np": np, "fill": _filler(variant)},
+        cache_key=cache_key(variant),
     )
     signature = tuple(
         numba.types.Array(numba.float64, ndim, "A", readonly=True, aligned=False) for ndim in ndims

@@ -14,7 +14,7 @@ from pymc_liebscher.kernels.density.definition import (
     graph_derivatives,
     graph_value,
 )
-from pymc_liebscher.kernels.density.loop import Output, compile_kernel
+from pymc_liebscher.kernels.density.loop import Output, Variant, compile_kernel
 from tests import oracle
 from tests.cases import FAMILIES
 from tests.helpers import numpy_function
@@ -37,7 +37,7 @@ def inputs(rows):
 def kernel(family, arguments):
     """Return the log-density and then its derivatives."""
     wanted = (Output(), *(Output(i) for i in DIFFERENTIABLE if i < len(arguments)))
-    return np.array(compile_kernel(family, (1,) * len(arguments), wanted)(*arguments))
+    return np.array(compile_kernel(Variant(family, (1,) * len(arguments), wanted))(*arguments))
 
 
 def grid(thetas, shapes):
@@ -126,3 +126,13 @@ def test_clayton_is_smooth_at_independence():
 def test_nan_is_not_swallowed(family):
     rows = np.where(np.eye(5), np.nan, [FAMILIES[family][0], 0.1, 0.2, 0.3, 0.8])
     assert np.isnan(kernel(family, inputs(rows))[0]).all()
+
+
+def test_the_kernel_can_take_the_logarithms():
+    u = np.array([5e-324, 1e-310, 1e-300, 1e-10, 0.3, 0.9, 1 - 2e-16])
+    theta, *point = inputs([(2.5, a, b, 1, 1) for a, b in product(np.log(-np.log(u)), repeat=2)])
+    columns = np.array(list(product(u, repeat=2))).T
+    given_u = compile_kernel(Variant("Gumbel", (1,) * 5, (Output(),), given_u=True))
+    assert_close(
+        given_u(theta, *columns, *columns), kernel("Gumbel", [theta, *point[:4]])[0], 1e-12
+    )

@@ -14,8 +14,8 @@ import pymc_liebscher as pml
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.kernels.density import log_density
-from pymc_liebscher.kernels.density.loop import Output, compile_kernel
-from pymc_liebscher.kernels.density.op import LogDensity
+from pymc_liebscher.kernels.density.call import KernelCall
+from pymc_liebscher.kernels.density.loop import Output, Variant, compile_kernel
 from pymc_liebscher.kernels.density.vector import LANES
 from tests.helpers import evaluate, numpy_function
 
@@ -28,7 +28,7 @@ def graph(copula, point):
 
 def kernels(outputs):
     nodes = {variable.owner for variable in ancestors(outputs)} - {None}
-    return [node.op for node in nodes if isinstance(node.op, LogDensity)]
+    return [node.op for node in nodes if isinstance(node.op, KernelCall)]
 
 
 def density(method, theta, p, q, u=U):
@@ -86,7 +86,7 @@ def test_broadcasts_like_the_graph(theta_shape, p_shape, u):
 @pytest.mark.parametrize("rows", [0, 1, LANES - 1, LANES, 2 * LANES + 1])
 def test_any_number_of_rows_and_any_stride(rows):
     x = -np.log(U[:rows][::-1])
-    kernel = compile_kernel("Clayton", (0, 1, 1, 1, 1), (Output(), Output(summed=True)))
+    kernel = compile_kernel(Variant("Clayton", (0, 1, 1, 1, 1), (Output(), Output(summed=True))))
     by_row, total = kernel(np.array(2.0), *np.log(x).T, x[:, 0], x[::-1, 1].copy()[::-1])
     expected = np.log(3) + 3 * x.sum(axis=1) - 2.5 * np.log(np.exp(2 * x).sum(axis=1) - 1)
     assert_same([by_row, total], [expected, expected.sum()])
@@ -129,8 +129,9 @@ def test_a_model_makes_one_pass(mutable):
         pml.KhoudrajiClayton("u", theta, p, 0.8, observed=pm.Data("data", U) if mutable else U)
     function = model.logp_dlogp_function(ravel_inputs=True)._pytensor_function
     (op,) = kernels(function.maker.fgraph.outputs)
-    assert {output.wrt for output in op.wanted} == {None, 0, 5}
-    assert mutable or all(output.summed for output in op.wanted)
+    assert {output.wrt for output in op.variant.outputs} == {None, 0, 5}
+    assert op.variant.given_u == mutable
+    assert mutable or all(output.summed for output in op.variant.outputs)
 
     z = pt.dvector()
     logp = density(graph, z[0], z[1], 0.8).sum()
