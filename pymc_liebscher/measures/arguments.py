@@ -1,10 +1,11 @@
 """What every measure does with its arguments before the mathematics, and with its result after."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorConstant, TensorVariable
@@ -13,6 +14,8 @@ from pymc_liebscher.distributions.variable import as_copula, checked, copula_var
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.measures.structure import batch_zeros, simplified
 from pymc_liebscher.numerics.logspace import as_float
+
+Finish = Callable[[TensorVariable], TensorVariable]
 
 
 def marginal_copula(copula: Any, indices: Sequence[int]) -> TensorVariable:
@@ -42,20 +45,31 @@ def marginal_copula(copula: Any, indices: Sequence[int]) -> TensorVariable:
     return copula_variable(whole.margin(_positions(indices, whole.d, "indices")))
 
 
-def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Copula]:
-    """Return the whole copula, and that of the chosen pair in simplified form."""
+def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Finish]:
+    """Return the chosen pair's simplified copula, and the last step of a measure of it.
+
+    That step gives a result the batch axes of all the parameters, and checks their ranges.
+    """
     whole = as_copula(copula)
+    # A model's own logp and draws check its variables, and a second check is slow to compile.
+    model = pm.Model.get_context(error_if_none=False)
+    in_model = model is not None and copula in model.basic_RVs
+
+    def finish(value: TensorVariable) -> TensorVariable:
+        value = value + batch_zeros(whole)
+        return value if in_model else checked(value, whole)
+
     if pair is None:
         if whole.d != 2:
             raise ValueError(
                 f"copula has {whole.d} coordinates, and this measure describes two. Choose them "
                 "with `pair`, as in pair=(0, 1)."
             )
-        return whole, simplified(whole)
+        return simplified(whole), finish
     positions = _positions(pair, whole.d, "pair")
     if len(positions) != 2:
         raise ValueError(f"pair must name two coordinates, as in pair=(0, 1); got {pair!r}.")
-    return whole, simplified(whole.margin(positions))
+    return simplified(whole.margin(positions)), finish
 
 
 def _positions(indices: Any, d: int, argument: str) -> list[int]:
@@ -82,7 +96,7 @@ def not_negative(value: Any, argument: str) -> TensorVariable:
 def _bounded(value: Any, upper: float, rule: str) -> TensorVariable:
     tensor = as_float(value)
     if not isinstance(tensor, TensorConstant):
-        return check_parameters(tensor, tensor >= 0, tensor <= upper, msg=rule)
+        return check_parameters(tensor, tensor >= 0, tensor <= upper, msg=rule, can_be_replaced_by_ninf=False)
     outside = ~((tensor.data >= 0) & (tensor.data <= upper))
     if outside.any():
         raise ValueError(f"{rule}, but it holds {tensor.data[outside].flat[0]}.")
@@ -97,8 +111,3 @@ def point_of_square(value: Any) -> tuple[TensorVariable, TensorVariable]:
         )
     tensor = pt.specify_shape(tensor, (*tensor.type.shape[:-1], 2))
     return tensor[..., 0], tensor[..., 1]
-
-
-def finished(value: TensorVariable, whole: Copula) -> TensorVariable:
-    """Give a result the batch axes of all the parameters, and check their ranges."""
-    return checked(value + batch_zeros(whole), whole)

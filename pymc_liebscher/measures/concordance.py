@@ -17,12 +17,12 @@ from pymc_liebscher.families.gumbel import Gumbel
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.point import Point
 from pymc_liebscher.measures.archimedean import HasGenerator, archimedean_tau, frank_rho
-from pymc_liebscher.measures.arguments import bivariate, finished
+from pymc_liebscher.measures.arguments import bivariate
 from pymc_liebscher.measures.comonotonic import Spectrum
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
 from pymc_liebscher.measures.quadrature import integrate_square
 from pymc_liebscher.measures.ridges import ridges
-from pymc_liebscher.measures.structure import comonotonic_exponents, is_extreme_value
+from pymc_liebscher.measures.structure import comonotonic_exponents, is_extreme_value, powers
 from pymc_liebscher.numerics.logspace import as_float
 
 
@@ -52,8 +52,8 @@ def kendall_tau(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVari
     ...     pair = pml.KhoudrajiClayton("u", theta, 0.3, 0.8, observed=u)
     ...     pm.Deterministic("tau", pml.kendall_tau(pair))
     """
-    whole, copula = bivariate(copula, pair)
-    return finished(tau(copula), whole)
+    copula, finish = bivariate(copula, pair)
+    return finish(tau(copula))
 
 
 def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -73,8 +73,8 @@ def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVar
     TensorVariable
         A value in [-1, 1] for each set of parameters, as accurate as :func:`kendall_tau`.
     """
-    whole, copula = bivariate(copula, pair)
-    return finished(_rho(copula), whole)
+    copula, finish = bivariate(copula, pair)
+    return finish(_rho(copula))
 
 
 def blomqvist_beta(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -94,8 +94,8 @@ def blomqvist_beta(copula: Any, *, pair: Sequence[int] | None = None) -> TensorV
     TensorVariable
         A value in [-1, 1] for each set of parameters.
     """
-    whole, copula = bivariate(copula, pair)
-    return finished(4 * pt.exp(copula.log_cdf(Point.from_u([0.5, 0.5], 2))) - 1, whole)
+    copula, finish = bivariate(copula, pair)
+    return finish(4 * pt.exp(copula.log_cdf(Point.from_u([0.5, 0.5], 2))) - 1)
 
 
 def tau(copula: Copula) -> TensorVariable:
@@ -159,7 +159,7 @@ def _khoudraji_clayton_term(copula: Copula, point: Point) -> TensorVariable:
     """Return ``_tau_term`` from a much smaller graph, which only needs absolute precision."""
     assert isinstance(copula, Liebscher)
     [theta] = copula.components[0].parameters
-    p, q = copula.exponents[..., 0, 0], copula.exponents[..., 1, 0]
+    p, q = powers(copula, 0)
     a, b = p * point[0].x, q * point[1].x
     first = a > b
     larger, smaller = pt.switch(first, a, b), pt.switch(first, b, a)

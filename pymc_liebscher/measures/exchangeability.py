@@ -11,7 +11,7 @@ from pymc_liebscher.families.bivariate import Bivariate
 from pymc_liebscher.families.comonotonic import Comonotonic
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.point import Point
-from pymc_liebscher.measures.arguments import bivariate, finished
+from pymc_liebscher.measures.arguments import bivariate
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
 from pymc_liebscher.measures.quadrature import integrate_square
 from pymc_liebscher.measures.ridges import ridges
@@ -39,15 +39,15 @@ def asymmetry(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariab
     TensorVariable
         A value for each set of parameters.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     if isinstance(copula, Bivariate | Independence | Comonotonic):
-        return finished(as_float(0.0), whole)
+        return finish(as_float(0.0))
     along = ridges(copula) + ridges(copula.margin([1, 0]))
     if is_extreme_value(copula):
         value = integrate_directions(_along_ray, copula, along)
     else:
         value = integrate_square(_term, copula, along)
-    return finished(pt.switch(value < 0, 0.0, value), whole)
+    return finish(pt.switch(value < 0, 0.0, value))
 
 
 def _term(copula: Copula, point: Point) -> TensorVariable:

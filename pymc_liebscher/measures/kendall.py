@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.families.base import AT, BELOW, Copula
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.measures.archimedean import HasGenerator, kendall_excess
-from pymc_liebscher.measures.arguments import bivariate, finished, probability
+from pymc_liebscher.measures.arguments import bivariate, probability
 from pymc_liebscher.measures.concordance import tau
 from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted, unit_rule
 from pymc_liebscher.measures.ridges import Ridge, ridges
@@ -47,7 +47,7 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
         Archimedean and extreme-value copulas have a closed form. Any other is integrated along
         its level curve, with an error under 1e-4 and no gradient.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     t = probability(t, "t")
     level = interior(t)
     if isinstance(copula, HasGenerator):
@@ -56,7 +56,7 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
         excess = (1 - tau(copula)) * t * level.x
     else:
         excess = _along_level_curve(copula, level.x + batch_zeros(copula))
-    return finished(pt.clip(t + pt.switch(t > 0, excess, 0.0), 0.0, 1.0), whole)
+    return finish(pt.clip(t + pt.switch(t > 0, excess, 0.0), 0.0, 1.0))
 
 
 def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:

@@ -126,7 +126,7 @@ def integrate_square(
     ) -> TensorVariable:
         v, widths = split_rule(cuts[0].swapaxes(0, 1) if cuts else None, _PANEL_NODES, x.ndim)
         point = Point((Coordinate(x, pt.log(x)), interior(v)))
-        total = (widths * integrand(copula, point)).sum(axis=0) * weights
+        total = (weights * widths * integrand(copula, point)).sum(axis=0)
         if not any(ridge.searched for ridge in along):
             return total
         # The derivative of C by v integrates to u.

@@ -26,7 +26,7 @@ from pymc_liebscher.families.gumbel_barnett import GumbelBarnett
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.joe import Joe
 from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.measures.structure import batch_zeros
+from pymc_liebscher.measures.structure import batch_zeros, powers
 from pymc_liebscher.numerics.logspace import TINY, as_float
 from pymc_liebscher.numerics.roots import solve_increasing
 
@@ -111,7 +111,7 @@ def _lifted(ridge: Ridge, product: Liebscher | IterativeLiebscher, k: int) -> Ri
     def height(u: Coordinate) -> Coordinate:
         if isinstance(product, IterativeLiebscher):
             return _through_links(product, k, ridge, u)
-        p, q = product.exponents[..., 0, k], product.exponents[..., 1, k]
+        p, q = powers(product, k)
         y = ridge.height(u.power(p)).x / pt.maximum(q, 1e-100)
         return Coordinate.from_x(pt.minimum(y, _LARGEST_X))
 

@@ -12,7 +12,7 @@ from pymc_liebscher.construction.rotated import Rotated
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.comonotonic import Comonotonic
 from pymc_liebscher.families.point import Coordinate, Point, stack_last
-from pymc_liebscher.measures.arguments import bivariate, finished, point_of_square
+from pymc_liebscher.measures.arguments import bivariate, point_of_square
 from pymc_liebscher.measures.comonotonic import Spectrum, singular_part
 from pymc_liebscher.measures.quadrature import interior, sum_over_nodes, unit_rule
 from pymc_liebscher.measures.ridges import Ridge, ridges
@@ -49,9 +49,9 @@ def singular_mass(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVa
     TensorVariable
         A value in [0, 1] for each set of parameters.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     mass = as_float(0.0) if copula.has_density else _masses(copula).sum(axis=-1)
-    return finished(mass, whole)
+    return finish(mass)
 
 
 def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> SingularCurves:
@@ -76,7 +76,7 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
     ValueError
         If a rotation, or a link that is not a power, gives the curves another shape.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     ratios = _ratios(copula)
     if copula.has_density:
         masses = ratios
@@ -85,7 +85,7 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
         order = pt.argsort(ratios, axis=-1)
         ratios, masses = (pt.take_along_axis(row, order, axis=-1) for row in (ratios, masses))
         masses = _merged(ratios, masses)
-    zeros = finished(as_float(0.0), whole)[..., None]
+    zeros = finish(as_float(0.0))[..., None]
     return SingularCurves(ratios + zeros, masses + zeros)
 
 
@@ -113,10 +113,10 @@ def singular_region(
     TensorVariable
         Integers from 0 to the number of curves.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     u, v = point_of_square(value)
     count = (v[..., None] <= u[..., None] ** _ratios(copula)).sum(axis=-1)
-    return finished(count, whole).astype("int64")
+    return finish(count).astype("int64")
 
 
 def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -136,8 +136,8 @@ def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) 
     TensorVariable
         At (1, 1) it is :func:`singular_mass`.
     """
-    whole, copula = bivariate(copula, pair)
-    return finished(_singular_cdf(copula, *point_of_square(value)), whole)
+    copula, finish = bivariate(copula, pair)
+    return finish(_singular_cdf(copula, *point_of_square(value)))
 
 
 def absolutely_continuous_cdf(
@@ -159,10 +159,10 @@ def absolutely_continuous_cdf(
     TensorVariable
         The copula's cdf less :func:`singular_cdf`.
     """
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     u, v = point_of_square(value)
     cdf = pt.exp(copula.log_cdf(Point((interior(u), interior(v)))))
-    return finished(pt.maximum(cdf - _singular_cdf(copula, u, v), 0.0), whole)
+    return finish(pt.maximum(cdf - _singular_cdf(copula, u, v), 0.0))
 
 
 def trace_curves(copula: Copula, u: Any) -> tuple[TensorVariable, TensorVariable]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.basic import Join
 
 from pymc_liebscher.construction.iterative import IterativeLiebscher
 from pymc_liebscher.construction.liebscher import Liebscher
@@ -24,6 +25,20 @@ def batch_zeros(copula: Copula) -> TensorVariable:
     leaves = zip(copula.parameters, copula.parameter_ndims, strict=True)
     zeros = (pt.zeros_like(tensor[(..., *[0] * core_ndim)]) for tensor, core_ndim in leaves)
     return sum(zeros, start=as_float(0.0))
+
+
+def powers(product: Liebscher, k: int) -> tuple[TensorVariable, TensorVariable]:
+    """Return the two exponents of component k.
+
+    Exponents that were stacked from columns are taken apart again. PyTensor would compile the
+    stacking, which takes about as long as compiling the quadrature.
+    """
+    column, node = product.exponents[..., k], product.exponents.owner
+    if node is not None and isinstance(node.op, Join):
+        pieces = [piece for piece in node.inputs if piece.ndim]
+        if len(pieces) == len(product.components) and all(p.type.shape[-1] == 1 for p in pieces):
+            column = pt.squeeze(pieces[k], axis=-1)
+    return column[..., 0], column[..., 1]
 
 
 def simplified(copula: Copula) -> Copula:

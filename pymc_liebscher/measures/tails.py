@@ -28,7 +28,7 @@ from pymc_liebscher.families.gumbel_barnett import GumbelBarnett
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.joe import Joe
 from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.measures.arguments import bivariate, finished, not_negative
+from pymc_liebscher.measures.arguments import bivariate, not_negative
 from pymc_liebscher.measures.decay import WHOLE_MARGIN, Decay, decays
 from pymc_liebscher.numerics.logspace import as_float
 
@@ -142,10 +142,10 @@ def upper_tail_function(
 def _tail_function(
     copula: Any, corner: Corner, x: Any, y: Any, pair: Sequence[int] | None
 ) -> TensorVariable:
-    whole, copula = bivariate(copula, pair)
+    copula, finish = bivariate(copula, pair)
     x, y = not_negative(x, "x"), not_negative(y, "y")
     tail = _tail(copula, corner, x, y)
-    return finished(pt.zeros_like(x + y) if tail is None else tail, whole)
+    return finish(pt.zeros_like(x + y) if tail is None else tail)
 
 
 def _tail(copula: Copula, corner: Corner, x: TensorVariable, y: TensorVariable) -> Tail:
