@@ -50,6 +50,11 @@ def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Finish]:
 
     That step gives a result the batch axes of all the parameters, and checks their ranges.
     """
+    if hasattr(copula, "__array__") and not isinstance(copula, pt.Variable):
+        raise TypeError(
+            "copula must be a copula's .dist() or a model variable, but it is data. For data use "
+            "the sample version, such as pml.empirical_kendall_tau."
+        )
     whole = as_copula(copula)
     # A model's own logp and draws check its variables, and a second check is slow to compile.
     model = pm.Model.get_context(error_if_none=False)
@@ -96,7 +101,9 @@ def not_negative(value: Any, argument: str) -> TensorVariable:
 def _bounded(value: Any, upper: float, rule: str) -> TensorVariable:
     tensor = as_float(value)
     if not isinstance(tensor, TensorConstant):
-        return check_parameters(tensor, tensor >= 0, tensor <= upper, msg=rule, can_be_replaced_by_ninf=False)
+        return check_parameters(
+            tensor, tensor >= 0, tensor <= upper, msg=rule, can_be_replaced_by_ninf=False
+        )
     outside = ~((tensor.data >= 0) & (tensor.data <= upper))
     if outside.any():
         raise ValueError(f"{rule}, but it holds {tensor.data[outside].flat[0]}.")

@@ -23,6 +23,8 @@ _PANEL_NODES = 24
 _PANELS_IF_UNKNOWN = 16
 _PEAK_NODES = 64
 _STEPS = 30
+# Levels below exp(-_DEEPEST), 0 included, share the integral of that level.
+_DEEPEST = 37.0
 
 
 def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -55,8 +57,10 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
     elif is_extreme_value(copula):
         excess = (1 - tau(copula)) * t * level.x
     else:
-        excess = _along_level_curve(copula, level.x + batch_zeros(copula))
-    return finish(pt.clip(t + pt.switch(t > 0, excess, 0.0), 0.0, 1.0))
+        excess = _along_level_curve(copula, pt.minimum(level.x, _DEEPEST) + batch_zeros(copula))
+    # Only a singular curve can carry mass where C = 0.
+    excess = pt.switch(t > 0, excess, 0.0) if copula.has_density else excess
+    return finish(pt.clip(t + excess, 0.0, 1.0))
 
 
 def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
@@ -91,7 +95,8 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
 
 
 def _solve(function: Callable[[TensorVariable], TensorVariable], upper: Any) -> TensorVariable:
-    return solve_increasing(function, pt.zeros_like(upper), upper, steps=_STEPS)
+    """Return the root in (0, upper) from below, since just beyond it C may already be zero."""
+    return -solve_increasing(lambda s: -function(-s), -upper, 0.0, steps=_STEPS)
 
 
 def _crossings(copula: Copula, ridge: Ridge, depth: TensorVariable) -> TensorVariable:

@@ -49,6 +49,11 @@ def root_links(first, second, thetas=(0.6, 1.5)):
     return pml.IterativeLiebscher.dist([first, second], [[pml.RootLink(t) for t in thetas]])
 
 
+def disguised(copula):
+    """The same copula, as a product that no closed form covers."""
+    return pml.Khoudraji.dist(copula, [1.0, 1.0], pml.AliMikhailHaq.dist(0.5))
+
+
 SMOOTH = {
     "khoudraji-clayton": lambda: pml.KhoudrajiClayton.dist(5.0, 0.3, 0.8),
     "sharp-clayton": lambda: pml.KhoudrajiClayton.dist(200.0, 0.92, 1.0),
