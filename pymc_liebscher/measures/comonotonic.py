@@ -18,6 +18,11 @@ def knots(exponents: TensorVariable) -> TensorVariable:
     return pt.switch(unused, 1.0, p / pt.switch(unused, 1.0, p + q))
 
 
+def reordered(row: TensorVariable, order: TensorVariable) -> TensorVariable:
+    """Permute the last axis, and keep the static shape that broadcasting depends on."""
+    return pt.specify_shape(pt.take_along_axis(row, order, axis=-1), row.type.shape)
+
+
 class Spectrum:
     """The knots ``t`` in increasing order, and the values ``pickands`` of A there."""
 
@@ -25,8 +30,7 @@ class Spectrum:
         t = knots(exponents)
         self._order = pt.argsort(t, axis=-1)
         self.t, p, self._q = (
-            pt.take_along_axis(row, self._order, axis=-1)
-            for row in (t, exponents[..., 0, :], exponents[..., 1, :])
+            reordered(row, self._order) for row in (t, exponents[..., 0, :], exponents[..., 1, :])
         )
         later_q = self._q.sum(axis=-1, keepdims=True) - pt.cumsum(self._q, axis=-1)
         self.pickands = (1 - pt.cumsum(p, axis=-1)) * (1 - self.t) + (1 - later_q) * self.t
@@ -37,7 +41,7 @@ class Spectrum:
 
     def masses(self) -> TensorVariable:
         """Return the mass on each component's curve, in the order of the exponents."""
-        return pt.take_along_axis(self._sorted_masses(), pt.argsort(self._order, axis=-1), axis=-1)
+        return reordered(self._sorted_masses(), pt.argsort(self._order, axis=-1))
 
     def tau(self) -> TensorVariable:
         """Return Kendall's tau, which is also the singular mass."""

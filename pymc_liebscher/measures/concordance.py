@@ -47,10 +47,8 @@ def kendall_tau(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVari
 
     Examples
     --------
-    >>> with pm.Model():
-    ...     theta = pm.Gamma("theta", 2, 0.25)
-    ...     pair = pml.KhoudrajiClayton("u", theta, 0.3, 0.8, observed=u)
-    ...     pm.Deterministic("tau", pml.kendall_tau(pair))
+    >>> pml.kendall_tau(pml.KhoudrajiClayton.dist([2.0, 5.0], 0.3, 0.8)).eval().round(2)
+    array([0.13, 0.19])
     """
     copula, finish = bivariate(copula, pair)
     return finish(tau(copula))

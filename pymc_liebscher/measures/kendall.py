@@ -8,20 +8,20 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.families.archimedean import leading
 from pymc_liebscher.families.base import AT, BELOW, Copula
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.measures.archimedean import HasGenerator, kendall_excess
 from pymc_liebscher.measures.arguments import bivariate, probability
 from pymc_liebscher.measures.concordance import tau
-from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted, unit_rule
+from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted
 from pymc_liebscher.measures.ridges import Ridge, ridges
 from pymc_liebscher.measures.structure import batch_zeros, is_extreme_value
 from pymc_liebscher.numerics.logspace import TINY, log_add
 from pymc_liebscher.numerics.roots import solve_increasing
 
-_PANEL_NODES = 24
+_PANEL_NODES = 32
 _PANELS_IF_UNKNOWN = 16
-_PEAK_NODES = 64
 _STEPS = 30
 # Levels below exp(-_DEEPEST), 0 included, share the integral of that level.
 _DEEPEST = 37.0
@@ -47,7 +47,8 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
     -------
     TensorVariable
         Archimedean and extreme-value copulas have a closed form. Any other is integrated along
-        its level curve, with an error under 1e-4 and no gradient.
+        its level curve, with an error under 1e-4 and no gradient. Where the curve could hide a
+        jump the integral checks itself, and gives NaN if it fails.
     """
     copula, finish = bivariate(copula, pair)
     t = probability(t, "t")
@@ -76,7 +77,7 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
     if unknown or not all(ridge.rising for ridge in known) or not known:
         # Negative dependence bends the curve at z = 0; an unknown family may bend it anywhere.
         even = np.linspace(0, 1, (_PANELS_IF_UNKNOWN if unknown else 2) + 1)[1:-1]
-        cuts.append(pt.constant(even.reshape(-1, *[1] * depth.ndim)))
+        cuts.append(pt.constant(leading(even, depth)))
     position, weights = split_rule(join_cuts(cuts), _PANEL_NODES, depth.ndim)
     z, weights = depth * (2 * pt.clip(position, 1e-14, 1 - 1e-14) - 1), depth * 2 * weights
 
@@ -88,9 +89,9 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
     log_b = copula.log_prob(curve, (BELOW, AT)) - v.x
     dx = weights * pt.exp(log_b - log_add(log_a, log_b))
     excess = (pt.exp(log_a) * dx).sum(axis=0)
-    if not unknown:
+    if not unknown and all(ridge.rising or ridge.log_density is None for ridge in known):
         return excess
-    # The steps in u add up to 1 - t.
+    # A jump may lie between two cuts. It shows in the steps of u, which must add up to 1 - t.
     return trusted(excess, error=pt.abs((pt.exp(-u.x) * dx).sum(axis=0) + pt.expm1(-depth)))
 
 
@@ -113,9 +114,8 @@ def _crossings(copula: Copula, ridge: Ridge, depth: TensorVariable) -> TensorVar
         x = _solve(excess, depth)[None]
     else:
         # Along a falling ridge C is zero at both ends: look on each side of its peak.
-        nodes, _ = unit_rule(_PEAK_NODES, depth.ndim)
-        best = pt.argmin(excess(nodes * depth), axis=0)
-        peak = depth * pt.constant(nodes.ravel())[best]
+        pair = leading(np.array([1, 1 + 1e-6]), depth)
+        peak = _solve(lambda x: pt.diff(excess(x * pair), axis=0)[0], depth)
         reach = pt.stack([-peak, depth - peak])
         x = peak + reach * _solve(lambda s: excess(peak + s * reach), pt.ones_like(reach))
     z = x - point(x)[1].x

@@ -20,7 +20,7 @@ from pymc_liebscher.numerics.logspace import TINY
 
 # Up to this many copulas are integrated in one pass. More take a loop, which bounds the memory.
 SMALL_BATCH = 64
-# With a family of unknown shape, a result is NaN if the rule misses a known integral by more.
+# A rule that checks itself gives NaN if its estimate of the error is larger.
 TOLERANCE = 1e-4
 _OUTER_NODES, _OUTER_NODES_IF_CROSSING, _PANEL_NODES = 20, 64, 22
 
@@ -137,7 +137,8 @@ def integrate_square(
     result = sum_over_nodes(inner_integral, copula, -np.log(u), weights, *by_node)
     if not any(ridge.searched for ridge in along):
         return result
-    return trusted(result[0], error=result[1])
+    # Tau is four times its integral.
+    return trusted(result[0], error=5 * result[1])
 
 
 def trusted(value: TensorVariable, error: TensorVariable) -> TensorVariable:

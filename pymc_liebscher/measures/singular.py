@@ -11,9 +11,9 @@ from pymc_liebscher.construction.liebscher import Liebscher
 from pymc_liebscher.construction.rotated import Rotated
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.comonotonic import Comonotonic
-from pymc_liebscher.families.point import Coordinate, Point, stack_last
+from pymc_liebscher.families.point import Point, stack_last
 from pymc_liebscher.measures.arguments import bivariate, point_of_square
-from pymc_liebscher.measures.comonotonic import Spectrum, singular_part
+from pymc_liebscher.measures.comonotonic import Spectrum, reordered, singular_part
 from pymc_liebscher.measures.quadrature import interior, sum_over_nodes, unit_rule
 from pymc_liebscher.measures.ridges import Ridge, ridges
 from pymc_liebscher.measures.structure import batch_zeros, comonotonic_exponents, simplified
@@ -83,7 +83,7 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
     else:
         ratios, masses = pt.broadcast_arrays(ratios, _masses(copula))
         order = pt.argsort(ratios, axis=-1)
-        ratios, masses = (pt.take_along_axis(row, order, axis=-1) for row in (ratios, masses))
+        ratios, masses = reordered(ratios, order), reordered(masses, order)
         masses = _merged(ratios, masses)
     zeros = finish(as_float(0.0))[..., None]
     return SingularCurves(ratios + zeros, masses + zeros)
@@ -236,11 +236,7 @@ def _singular_cdf(copula: Copula, u: TensorVariable, v: TensorVariable) -> Tenso
     nodes, weights = unit_rule(_NODES, zeros.ndim)
     total = zeros
     for curve, inverse in zip(_curves(copula), _curves(copula.margin([1, 0])), strict=True):
-        meeting = pt.minimum(_as_u(inverse.height(interior(v + zeros))), u)
+        meeting = pt.minimum(pt.exp(-inverse.height(interior(v + zeros)).x), u)
         start, end = (zeros, meeting) if curve.rising else (meeting, u)
         total += (end - start) * (weights * _density(curve, start + (end - start) * nodes)).sum(0)
     return total
-
-
-def _as_u(coordinate: Coordinate) -> TensorVariable:
-    return pt.exp(-coordinate.x)

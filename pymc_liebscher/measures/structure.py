@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.basic import Join
 
 from pymc_liebscher.construction.iterative import IterativeLiebscher
-from pymc_liebscher.construction.liebscher import Liebscher
+from pymc_liebscher.construction.liebscher import Khoudraji, Liebscher
 from pymc_liebscher.construction.links import PowerLink
 from pymc_liebscher.construction.product import Product
 from pymc_liebscher.construction.rotated import Rotated, rotate
@@ -28,17 +27,12 @@ def batch_zeros(copula: Copula) -> TensorVariable:
 
 
 def powers(product: Liebscher, k: int) -> tuple[TensorVariable, TensorVariable]:
-    """Return the two exponents of component k.
-
-    Exponents that were stacked from columns are taken apart again. PyTensor would compile the
-    stacking, which takes about as long as compiling the quadrature.
-    """
-    column, node = product.exponents[..., k], product.exponents.owner
-    if node is not None and isinstance(node.op, Join):
-        pieces = [piece for piece in node.inputs if piece.ndim]
-        if len(pieces) == len(product.components) and all(p.type.shape[-1] == 1 for p in pieces):
-            column = pt.squeeze(pieces[k], axis=-1)
-    return column[..., 0], column[..., 1]
+    """Return the two exponents of component k."""
+    if isinstance(product, Khoudraji):
+        # Stacking the shapes into a matrix, only to index it, is slow to compile.
+        p, q = product.shapes[..., 0], product.shapes[..., 1]
+        return (p, q) if k == 0 else (1 - p, 1 - q)
+    return product.exponents[..., 0, k], product.exponents[..., 1, k]
 
 
 def simplified(copula: Copula) -> Copula:
@@ -49,7 +43,12 @@ def simplified(copula: Copula) -> Copula:
             return base
         return rotate(base, flip)
     if isinstance(copula, Product) and (exponents := _exponents(copula)) is not None:
-        return _flattened([simplified(part) for part in copula.components], exponents)
+        parts = [simplified(part) for part in copula.components]
+        if any(isinstance(part, Liebscher) for part in parts):
+            return _flattened(parts, exponents)
+        if isinstance(copula, Khoudraji):
+            return Khoudraji(parts, copula.shapes)
+        return Liebscher(parts, exponents)
     return copula
 
 
@@ -67,8 +66,6 @@ def _exponents(product: Product) -> TensorVariable | None:
 
 
 def _flattened(components: list[Copula], exponents: TensorVariable) -> Liebscher:
-    if not any(isinstance(component, Liebscher) for component in components):
-        return Liebscher(components, exponents)
     flat: list[Copula] = []
     columns = []
     for k, component in enumerate(components):

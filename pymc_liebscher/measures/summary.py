@@ -54,8 +54,12 @@ def posterior_measure(
 
     Examples
     --------
-    >>> rho = pml.posterior_measure(pml.spearman_rho, "u", idata, model=model)
-    >>> rho.quantile([0.05, 0.5, 0.95])
+    >>> with pm.Model():
+    ...     pair = pml.Clayton("u", pm.Gamma("theta", 2, 0.25))
+    ...     prior = pm.sample_prior_predictive(100, var_names=["theta"]).prior
+    ...     rho = pml.posterior_measure(pml.spearman_rho, pair, prior)
+    >>> rho.shape
+    (1, 100)
     """
     if not callable(measure):
         raise TypeError(

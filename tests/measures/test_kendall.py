@@ -45,8 +45,8 @@ def test_countermonotonic_cdf_is_always_zero():
     )
 
 
-@pytest.mark.parametrize("name", ["mixed", "rotated-curves"])
+@pytest.mark.parametrize("name", ["mixed", "rotated-product"])
 def test_its_integral_gives_tau(name):
-    copula, (t, weights) = HARD[name](), unit_rule(200, 0)
+    copula, (t, weights) = HARD[name](), unit_rule(100, 0)
     kendall, tau = evaluate([pml.kendall_function(copula, t), pml.kendall_tau(copula)])
     assert 3 - 4 * weights @ kendall == pytest.approx(tau, abs=1e-4)

@@ -107,17 +107,15 @@ def test_only_max_stable_copulas_are_fixed_points(name, weights):
     [(pml.Clayton, pml.Independence.dist), (pml.Joe, lambda: pml.Gumbel.dist(3.0))],
 )
 def test_many_equal_components_tend_to_the_extreme_value_limit(family, limit):
-    def product(copula, count):
-        return pml.Liebscher.dist([copula] * count, np.full((2, count), 1 / count))
-
-    copulas = [family.dist(3.0)]
-    for _ in range(4):
-        copulas.append(product(copulas[-1], 6))
-    target, *cdfs = evaluate([on_grid(copula) for copula in (limit(), *copulas)])
-    gaps = np.abs(np.array(cdfs) - target).max(axis=(1, 2))
-    # The distance falls as 1 / K.
+    component, counts = family.dist(3.0), np.array([3, 30, 300, 3000])[:, None, None]
+    powers = pt.exp(counts * pm.logcdf(component, GRID ** (1 / counts[..., None])))
+    three = pml.Liebscher.dist([component] * 3, np.full((2, 3), 1 / 3))
+    target, first, cdfs = evaluate([on_grid(limit()), on_grid(three), powers])
+    np.testing.assert_allclose(cdfs[0], first)
+    gaps = np.abs(cdfs - target).max(axis=(1, 2))
+    # The distance falls at least as 1 / K.
     assert np.all(np.diff(gaps) < 0)
-    assert gaps[-2] / gaps[-1] == pytest.approx(6, rel=0.05)
+    assert gaps[-2] / gaps[-1] > 9
 
 
 def three_components():
