@@ -55,7 +55,7 @@ def relative_errors(
         (kendall_distance(replicate.kendall_levels, levels), abs(replicate.spearman_rho() - rho))
         for replicate in observed.replicates(max_draws)
     ]
-    kendall_error, rho_error = np.mean(errors, axis=0)
+    kendall_error, rho_error = np.array(errors).mean(axis=0)
     return RelativeErrors(
         float(kendall_error / (1 - levels.mean())), float(rho_error / abs(rho)) if rho else np.inf
     )

@@ -52,6 +52,9 @@ def symmetry_test(
     within them from a symmetric copula fitted to the data, and is compared with the sample in that
     order. The test is then conservative, the more so the coarser the data.
 
+    The theory assumes a smooth copula. For a symmetric one with singular curves on or near the
+    diagonal, the test rejects too often.
+
     Examples
     --------
     >>> x, y = np.random.default_rng(1).exponential(size=(2, 500))

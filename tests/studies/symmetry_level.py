@@ -25,7 +25,13 @@ SYMMETRIC = {
     "Clayton, tau 0.5": lambda rng, n: clayton(rng, n, 2.0),
     "Clayton, tau 0.9": lambda rng, n: clayton(rng, n, 18.0),
     "Gaussian, rho -0.8": lambda rng, n: gaussian(rng, n, -0.8),
+}
+TWO_CURVES = np.array([[0.45, 0.55], [0.55, 0.45]])
+SINGULAR = {
     "Marshall-Olkin (0.6, 0.6)": lambda rng, n: marshall_olkin(rng, n, (0.6, 0.6)),
+    "Two curves near the diagonal": lambda rng, n: np.max(
+        rng.random((n, 1, 2)) ** (1 / TWO_CURVES), axis=-1
+    ),
 }
 ASYMMETRIC = {
     "Khoudraji-Clayton (5, 0.3, 0.8)": lambda rng, n: khoudraji_clayton(rng, n, 5.0, (0.3, 0.8)),
@@ -61,4 +67,5 @@ def table(title, families, sizes):
 if __name__ == "__main__":
     table("Level, %", SYMMETRIC, {100: 1000, 500: 400})
     table("Level in large samples, %", LARGE, {5000: 100})
+    table("Level for singular copulas, %", SINGULAR, {500: 400})
     table("Power, %", ASYMMETRIC, {100: 200, 500: 200})

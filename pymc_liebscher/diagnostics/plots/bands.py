@@ -1,0 +1,158 @@
+"""Kendall's function and the Pickands function: the data's curve in the model's band."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from pymc_liebscher.diagnostics.arguments import check_choice, credible_levels
+from pymc_liebscher.diagnostics.fitted import Fitted
+from pymc_liebscher.diagnostics.plots.canvas import PLAIN, Axes, ink, legend, panel
+from pymc_liebscher.diagnostics.results import Observed, read_pair
+from pymc_liebscher.measures import kendall_function, pickands_function
+from pymc_liebscher.measures.ranked import Pair, RankedSample
+
+_GRID = np.linspace(0, 1, 101)
+_ROOTS = np.linspace(0, 1, 26)
+
+
+def plot_kendall_function(
+    idata: Any,
+    var_name: str | None = None,
+    *,
+    pair: Pair = None,
+    kind: str = "predictive",
+    ci_prob: float | None = None,
+    difference: bool = False,
+    max_draws: int = 200,
+    model: pm.Model | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the data's Kendall function, K(t) = P(C(U, V) <= t), in a band from the model.
+
+    Parameters
+    ----------
+    idata, var_name, pair
+        As for :func:`predictive_checks`.
+    kind : {"predictive", "posterior"}
+        The predictive band holds the empirical curves of the replicates, so the data's curve
+        should stay mostly inside. The posterior band holds the copula's own function. It leaves
+        out sampling noise and ties, and needs the model instead of replicates.
+    ci_prob : float, optional
+        The probability of the equal-tailed band at each t. By default ArviZ's ``stats.ci_prob``.
+    difference : bool, default False
+        Subtract the band's median, which makes a narrow band visible.
+    max_draws : int, default 200
+        At most this many draws are used.
+    model : Model, optional
+        Needed for ``kind="posterior"`` outside a ``with model:`` block.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    observed = read_pair(idata, var_name, pair)
+    functions = RankedSample.kendall_function, _kendall_curves
+    curves = _curves(observed, functions, kind, max_draws, model)
+    ax = _draw_band(ax, *curves, kind, ci_prob, difference)
+    ax.set(xlabel="t", ylabel="K(t) less its median" if difference else "Kendall's function K(t)")
+    ax.set_title(" and ".join(observed.labels), fontsize="medium", **PLAIN)
+    if not difference:
+        independent = _GRID * (1 - np.log(np.where(_GRID > 0, _GRID, 1)))
+        _draw_bounds(ax, independent, _GRID)
+    legend(ax, loc="best" if difference else "lower right")
+    return ax
+
+
+def plot_pickands_function(
+    idata: Any,
+    var_name: str | None = None,
+    *,
+    pair: Pair = None,
+    kind: str = "predictive",
+    ci_prob: float | None = None,
+    difference: bool = False,
+    max_draws: int = 200,
+    model: pm.Model | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the data's Pickands function A(t) in a band from the model.
+
+    A minimum away from t = 1/2 shows asymmetry. The predictive band is a valid check of any
+    copula; the posterior band exists only for extreme-value copulas.
+
+    Parameters
+    ----------
+    idata, var_name, pair, kind, ci_prob, difference, max_draws, model, ax
+        As for :func:`plot_kendall_function`.
+
+    Returns
+    -------
+    Axes
+    """
+    observed = read_pair(idata, var_name, pair)
+    functions = RankedSample.pickands_function, _pickands_curves
+    curves = _curves(observed, functions, kind, max_draws, model)
+    ax = _draw_band(ax, *curves, kind, ci_prob, difference)
+    ax.set_xlabel("t, from {} (0) to {} (1)".format(*observed.labels), fontsize="medium", **PLAIN)
+    ax.set_ylabel("A(t) less its median" if difference else "Pickands function A(t)")
+    if not difference:
+        _draw_bounds(ax, np.ones_like(_GRID), np.maximum(_GRID, 1 - _GRID))
+    legend(ax, loc="best" if difference else "lower left")
+    return ax
+
+
+def _kendall_curves(fitted: Fitted) -> np.ndarray:
+    from scipy.interpolate import PchipInterpolator
+
+    # Each value may take a quadrature. K is smooth in sqrt(t), so a few values serve.
+    values = fitted.over_draws(kendall_function(fitted.copula(), _ROOTS[:, None] ** 2), len(_ROOTS))
+    return PchipInterpolator(_ROOTS, values)(np.sqrt(_GRID))
+
+
+def _pickands_curves(fitted: Fitted) -> np.ndarray:
+    return fitted.over_draws(pickands_function(fitted.copula(), _GRID[:, None]), len(_GRID))
+
+
+def _curves(
+    observed: Observed,
+    functions: tuple[Callable, Callable],
+    kind: str,
+    max_draws: int,
+    model: pm.Model | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the data's curve and the model's, given the sample and the population function."""
+    check_choice(kind, "kind", ("predictive", "posterior"))
+    of_sample, of_model = functions
+    if kind == "predictive":
+        curves = np.array([of_sample(sample, _GRID) for sample in observed.replicates(max_draws)])
+    else:
+        curves = of_model(Fitted.read(observed, model, max_draws)).T
+    return of_sample(observed.sample, _GRID), curves
+
+
+def _draw_band(
+    ax: Axes | None,
+    observed: np.ndarray,
+    curves: np.ndarray,
+    kind: str,
+    ci_prob: float | None,
+    difference: bool,
+) -> Axes:
+    ci_prob, levels = credible_levels(ci_prob)
+    low, median, high = np.quantile(curves, levels, axis=0)
+    origin = median if difference else 0.0
+    ax = panel(ax)
+    label = f"{100 * ci_prob:g}% {kind} band"
+    ax.fill_between(_GRID, low - origin, high - origin, color="C0", alpha=0.4, lw=0, label=label)
+    ax.plot(_GRID, median - origin, color="C0", lw=1)
+    ax.plot(_GRID, observed - origin, color=ink(), lw=1.3, label="data")
+    ax.set_xlim(0, 1)
+    return ax
+
+
+def _draw_bounds(ax: Axes, independent: np.ndarray, comonotonic: np.ndarray) -> None:
+    ax.plot(_GRID, independent, color="0.55", lw=0.8, ls="--", label="independent")
+    ax.plot(_GRID, comonotonic, color="0.55", lw=0.8, ls=":", label="comonotonic")

@@ -1,0 +1,126 @@
+"""Contours of the posterior mean density."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.special import ndtr
+
+from pymc_liebscher.diagnostics.arguments import check_choice
+from pymc_liebscher.diagnostics.fitted import Fitted
+from pymc_liebscher.diagnostics.plots.canvas import (
+    SCALES,
+    Axes,
+    ink,
+    label_pair,
+    legend,
+    panel,
+    scatter,
+)
+from pymc_liebscher.diagnostics.plots.samples import observed_points
+from pymc_liebscher.diagnostics.results import read_pair
+from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.measures.ranked import Pair
+
+_SCORES = np.linspace(-3.5, 3.5, 101)
+_MASSES = np.array([0.95, 0.8, 0.5, 0.25])
+
+
+def plot_density(
+    idata: Any,
+    var_name: str | None = None,
+    *,
+    pair: Pair = None,
+    scale: str | None = None,
+    max_draws: int = 100,
+    model: pm.Model | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot contours of the posterior mean density over the data.
+
+    The legend gives the probability of the denser region that each contour bounds. Parameters
+    that vary by row are averaged over, with another row for each draw.
+
+    Parameters
+    ----------
+    idata, var_name, pair
+        As for :func:`predictive_checks`; no replicates are needed.
+    scale : {"uniform", "normal", "data"}, optional
+        The margins: uniform, standard normal, or those of a ``Joint``. By default "data" for a
+        ``Joint`` with continuous margins, and "normal" otherwise.
+    max_draws : int, default 100
+        At most this many posterior draws are used.
+    model : Model, optional
+        Needed outside a ``with model:`` block.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    observed = read_pair(idata, var_name, pair)
+    fitted = Fitted.read(observed, model, max_draws)
+    sklar = fitted.sklar
+    if not sklar.copula.has_density:
+        raise ValueError(
+            f"The copula of {observed.var_name!r} has a singular part, and so no density. Run "
+            "`pml.plot_singular_curves(idata, model=model)` or `pml.plot_replicates(idata)`."
+        )
+    continuous = sklar.on_data_scale and not any(margin.discrete for margin in sklar.margins)
+    if scale is None:
+        scale = "data" if continuous else "normal"
+    check_choice(scale, "scale", SCALES)
+    if scale == "data" and not continuous:
+        raise ValueError(
+            f'scale="data" needs a pml.Joint with continuous margins, which {observed.var_name!r} '
+            'is not. Use scale="normal".'
+        )
+    x, y, density = _on_data_scale(fitted) if scale == "data" else _on_rank_scale(fitted, scale)
+
+    ax = panel(ax)
+    points = observed_points(observed, scale)
+    scatter(ax, points, ink(), faint=True)
+    limits = ax.get_xlim(), ax.get_ylim()
+    labels = _contour_levels(density, np.outer(np.gradient(x), np.gradient(y)))
+    if labels:
+        colors = [f"C{k}" for k in range(len(labels))]
+        contours = ax.contour(x, y, density.T, list(labels), colors=colors, linewidths=1.6)
+        legend(ax, contours.legend_elements()[0], labels.values(), title="probability")
+    label_pair(ax, observed.labels, scale)
+    if scale != "uniform":
+        ax.set(xlim=limits[0], ylim=limits[1])
+    return ax
+
+
+def _on_rank_scale(fitted: Fitted, scale: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    u = ndtr(_SCORES)
+    point = Point(Coordinate.from_u(levels) for levels in (u[:, None, None], u[:, None]))
+    log_density = fitted.copula(mix_rows=True).log_density(point)
+    density = fitted.over_draws(pt.exp(log_density), len(u), len(u)).mean(axis=-1)
+    if scale == "uniform":
+        return u, u, density
+    normal = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
+    return _SCORES, _SCORES, density * np.outer(normal, normal)
+
+
+def _on_data_scale(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sklar = fitted.at_draws(fitted.sklar, mix_rows=True)
+    x, y = (fitted.quantile_grid(margin, ndtr(_SCORES)) for margin in sklar.margins)
+    values = pt.constant(x[:, None, None]), pt.constant(y[:, None])
+    columns = list(zip(sklar.margins, values, strict=True))
+    log_margins = sum(margin.log_density(value) for margin, value in columns)
+    log_copula = sklar.copula.log_density(Point(margin.tails(value) for margin, value in columns))
+    # Outside a margin's support, the copula's density is not defined.
+    density = pt.switch(log_margins > -np.inf, pt.exp(log_copula + log_margins), 0.0)
+    return x, y, fitted.over_draws(density, len(x), len(y)).mean(axis=-1)
+
+
+def _contour_levels(density: np.ndarray, areas: np.ndarray) -> dict[float, str]:
+    """Return the densities that bound the regions of ``_MASSES``; none for a flat density."""
+    if np.allclose(density, density.max(), rtol=1e-9, atol=0):
+        return {}
+    order = np.argsort(density, axis=None)[::-1]
+    enclosed = np.cumsum((density * areas).flat[order])
+    levels = density.flat[order[np.searchsorted(enclosed, _MASSES * enclosed[-1])]]
+    return {level: f"{mass:.0%}" for level, mass in zip(levels, _MASSES, strict=True)}
