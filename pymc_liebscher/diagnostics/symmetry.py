@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from pymc_liebscher.diagnostics.arguments import check_count
 from pymc_liebscher.measures.ranked import Pair, RankedSample, rank_pair
@@ -107,6 +106,8 @@ def _histogram_prior(n: int, gamma: float) -> np.ndarray:
     the columns are tied differently. Gamma overstates tau, so the weights follow a mixture of
     Gaussian copulas from tau = gamma down to independence.
     """
+    from scipy.special import ndtri
+
     slack = max(1 - abs(gamma), 0.01)
     resolution = 2 * n ** (1 / 3)
     bins = min(int(resolution / slack**0.25), _MAX_BINS)

@@ -55,6 +55,7 @@ def test_checks_of_a_nuts_fit(penguins):
     assert_allclose(table.loc["kendall_tau", "replicated"], tau, atol=0.015)
 
 
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # pandas, about ArviZ 0.23's compare
 @pytest.mark.parametrize(
     "rival",
     ["Clayton", *(pytest.param(name, marks=pytest.mark.slow) for name in list(RIVALS)[1:])],

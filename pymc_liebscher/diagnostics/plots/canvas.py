@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtri
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,6 +48,8 @@ def ink() -> str:
 
 
 def on_scale(u: np.ndarray, scale: str) -> np.ndarray:
+    from scipy.special import ndtri
+
     return ndtri(u) if scale == "normal" else u
 
 
@@ -72,8 +73,11 @@ def label_pair(ax: Axes, labels: Sequence[str], scale: str) -> None:
         ax.set(xlim=(0, 1), ylim=(0, 1), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
 
 
-def legend(ax: Axes, *entries: Any, **options: Any) -> None:
-    ax.legend(*entries, fontsize="small", title_fontsize="small", handlelength=1.4, **options)
+def legend(ax: Axes, *entries: Any, loc: Any = "best", **options: Any) -> None:
+    # Left to its default, loc makes matplotlib warn when there are many points.
+    ax.legend(
+        *entries, loc=loc, fontsize="small", title_fontsize="small", handlelength=1.4, **options
+    )
 
 
 def share_limits(axes: Sequence[Axes]) -> None:

@@ -1,11 +1,11 @@
 """Contours of the posterior mean density."""
 
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy.special import ndtr
 
 from pymc_liebscher.diagnostics.arguments import check_choice
 from pymc_liebscher.diagnostics.fitted import Fitted
@@ -24,6 +24,7 @@ from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.measures.ranked import Pair
 
 _SCORES = np.linspace(-3.5, 3.5, 101)
+_LEVELS = np.array([NormalDist().cdf(z) for z in _SCORES])
 _MASSES = np.array([0.95, 0.8, 0.5, 0.25])
 
 
@@ -94,7 +95,7 @@ def plot_density(
 
 
 def _on_rank_scale(fitted: Fitted, scale: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    u = ndtr(_SCORES)
+    u = _LEVELS
     point = Point(Coordinate.from_u(levels) for levels in (u[:, None, None], u[:, None]))
     log_density = fitted.copula(mix_rows=True).log_density(point)
     density = fitted.over_draws(pt.exp(log_density), len(u), len(u)).mean(axis=-1)
@@ -106,7 +107,7 @@ def _on_rank_scale(fitted: Fitted, scale: str) -> tuple[np.ndarray, np.ndarray, 
 
 def _on_data_scale(fitted: Fitted) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     sklar = fitted.at_draws(fitted.sklar, mix_rows=True)
-    x, y = (fitted.quantile_grid(margin, ndtr(_SCORES)) for margin in sklar.margins)
+    x, y = (fitted.quantile_grid(margin, _LEVELS) for margin in sklar.margins)
     values = pt.constant(x[:, None, None]), pt.constant(y[:, None])
     columns = list(zip(sklar.margins, values, strict=True))
     log_margins = sum(margin.log_density(value) for margin, value in columns)

@@ -84,7 +84,7 @@ def plot_predictive_checks(
     symmetry.yaxis.set_major_formatter("{x:g}")
     symmetry.set_xticks([1], [f"replicates: {tests.same:.0%} decide as the data"], size="medium")
     for one in rho, symmetry:
-        legend(one, loc="best")
+        legend(one)
     return axes
 
 

@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy.special import expit, logit
 
 from pymc_liebscher.diagnostics.arguments import check_choice, credible_levels
 from pymc_liebscher.diagnostics.fitted import Fitted
@@ -56,6 +55,8 @@ def plot_return_periods(
     -------
     Axes
     """
+    from scipy.special import expit, logit
+
     check_choice(kind, "kind", ("and", "or"))
     ci_prob, levels = credible_levels(ci_prob)
     years = np.unique(np.asarray(periods, dtype=float))
