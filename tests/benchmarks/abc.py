@@ -1,0 +1,105 @@
+"""The speed of ABC against NumPy. Run as ``python -m tests.benchmarks.abc``."""
+
+import time
+import tracemalloc
+
+import numpy as np
+import pymc as pm
+from scipy.stats import rankdata
+
+import pymc_liebscher as pml
+from pymc_liebscher.abc.distances import SortedSample
+from pymc_liebscher.kernels.simulation import product_distance
+from tests.benchmarks.common import microseconds, report, seconds_per_call
+
+EXPONENTS = np.array([[0.1, 0.3, 0.6], [0.5, 0.35, 0.15]])
+RNG = np.random.default_rng(0)
+
+
+def numpy_step():
+    """Draw one sample and rank it, on the log scale and along rows: the fastest plain way."""
+    x = (RNG.standard_exponential((3, 1, 500)) / EXPONENTS.T[:, :, None]).min(axis=0)
+    return rankdata(np.exp(-x), axis=1)
+
+
+def simulator_model(**options):
+    u = pml.pseudo_observations(np.random.default_rng(0).random((500, 2)))
+    with pm.Model() as model:
+        a = pm.Uniform("a", shape=(2, 2))
+        exponents = pm.Deterministic("exponents", pml.sort_components(pml.stick_breaking(a)))
+        copula = pml.ComonotonicLiebscher.dist(exponents)
+        pml.Simulator("u", copula, observed=u, epsilon=0.01, **options)
+    return model
+
+
+def logp_call(model):
+    """Return the call that SMC makes for each particle."""
+    function = model.compile_fn(model.datalogp, inputs=model.value_vars, point_fn=False)
+    function.trust_input = True
+    position = np.array([[0.5, -0.3], [-1.0, 1.2]])
+    return lambda: function(position)
+
+
+def reject(model, simulations=10_000):
+    pml.sample_rejection_abc(300, simulations, model, random_seed=0, progressbar=False)
+
+
+def wall_seconds(call, repeats=1):
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def against_numpy():
+    model = simulator_model()
+    step, logp = seconds_per_call(numpy_step, logp_call(model))
+    reject(model)
+    pairs = [
+        (wall_seconds(numpy_step, 2000), wall_seconds(lambda: reject(model))) for _ in range(5)
+    ]
+    wall_step, rejection = np.median(pairs, axis=0)
+    rows = [
+        ["one `Simulator` logp, of three simulations", logp, step, 0.6],
+        ["10,000 rejection simulations, wall time of the call", rejection, 10_000 * wall_step, 0.4],
+    ]
+    report(
+        "ABC at n = 500, K = 3",
+        ["Work", "Time, µs", "NumPy draws and `rankdata`, µs", "Ratio", "Target"],
+        [
+            [work, microseconds(ours), microseconds(theirs), f"{ours / theirs:.2f}", target]
+            for work, ours, theirs, target in rows
+        ],
+    )
+    return model
+
+
+def one_simulation(n, d, components):
+    summary = SortedSample.of(RNG.random((n, d)))
+    exponents, thetas = RNG.dirichlet(np.ones(components), d), np.full(components, np.inf)
+    [seconds] = seconds_per_call(
+        lambda: product_distance(RNG.integers(2**53), exponents, thetas, 1, True, *summary),
+        rounds=3,
+    )
+    return [f"{n:,}", d, components, microseconds(seconds), f"{seconds / n / d * 1e9:.0f}"]
+
+
+def peak_megabytes(model, simulations):
+    tracemalloc.start()
+    reject(model, simulations)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return f"{peak / 1e6:.1f}"
+
+
+def main():
+    model = against_numpy()
+    sizes = [(1000, 2, 3), (30_000, 2, 3), (1_000_000, 2, 3), (1000, 2, 50), (1000, 50, 3)]
+    header = ["n", "d", "K", "Time, µs", "Per number, ns"]
+    report("One simulation and its distance", header, [one_simulation(*size) for size in sizes])
+    rows = [[f"{count:,}", peak_megabytes(model, count)] for count in (10_000, 100_000)]
+    report("Memory of rejection ABC", ["Simulations", "Peak, MB"], rows)
+
+
+if __name__ == "__main__":
+    main()
