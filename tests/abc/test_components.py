@@ -8,6 +8,8 @@ from tests.abc.models import reject, smc, two_curves
 from tests.helpers import evaluate
 
 ZIPF = np.arange(1, 5) ** -2.0 / (np.arange(1, 5) ** -2.0).sum()
+# PyMC 5 warns of its own layout when the chains have a single stage.
+pytestmark = pytest.mark.filterwarnings("ignore:More chains:UserWarning")
 
 
 def unknown_k(u, prior=(), **options):

@@ -15,6 +15,8 @@ from tests.abc.models import reject, smc, two_curve_model, two_curves
 
 U = two_curves(60)
 EVIDENCE = "log_marginal_likelihood"
+# PyMC 5 warns of its own layout when the chains have a single stage.
+pytestmark = pytest.mark.filterwarnings("ignore:More chains:UserWarning")
 
 
 class Uneven(IMH):
@@ -22,6 +24,13 @@ class Uneven(IMH):
 
     def setup_kernel(self):
         self.threshold += 0.2
+
+
+class Even(IMH):
+    """Gives every chain one seed, and so one number of stages."""
+
+    def initialize(self, start, rng):
+        super().initialize(start, np.random.default_rng(0))
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +41,8 @@ def model():
 @pytest.fixture(scope="module")
 def fits(model):
     return {
-        "equal": smc(model, 300, random_seed=1, threshold=0.01),
+        "equal": smc(model, 100, kernel=Even),
+        "one stage": smc(model, 100, threshold=0.01),
         "unequal": smc(model, 300, kernel=Uneven, threshold=0.3),
         "single": smc(model, 300, chains=1),
     }
@@ -44,7 +54,7 @@ def changed(idata, group, change):
     return from_groups(**groups)
 
 
-@pytest.mark.parametrize("layout", ["equal", "unequal", "single"])
+@pytest.mark.parametrize("layout", ["equal", "one stage", "unequal", "single"])
 def test_tidy_results_are_numeric_and_survive_saving(fits, layout, tmp_path):
     raw, before = fits[layout], copy.deepcopy(dataset(fits[layout], "sample_stats"))
     tidy = pml.tidy_smc(raw)
