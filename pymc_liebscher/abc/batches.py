@@ -1,6 +1,7 @@
 """Many draws of a model's prior, and expressions of them, at once and without a compiler."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -16,7 +17,7 @@ Batch = list[np.ndarray]
 
 
 def prior_sampler(
-    model: pm.Model, variables: Sequence[TensorVariable], count: int, random_seed: int
+    model: pm.Model, variables: Sequence[TensorVariable], count: int, random_seed: Any
 ) -> Callable[[], Batch]:
     """Return a function that makes ``count`` new joint draws of the variables at each call."""
     variables, random = list(variables), set(model.basic_RVs)

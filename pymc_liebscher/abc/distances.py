@@ -26,8 +26,8 @@ class SortedSample(NamedTuple):
         splits = plan_splits(*sample.shape)
         points = np.take_along_axis(values, hilbert_ranks(order.astype(np.uint32), splits), axis=1)
         tied = (values[:, 1:] == values[:, :-1]).any()
-        run_starts = [np.searchsorted(column, column) for column in values] if tied else [[]]
-        return cls(points, values, np.array(run_starts, dtype=np.uint32), splits)
+        run_starts = np.array([np.searchsorted(column, column) for column in values])
+        return cls(points, values, run_starts[:, : None if tied else 0].astype(np.uint32), splits)
 
 
 def hilbert_distance(x: Any, y: Any) -> float:

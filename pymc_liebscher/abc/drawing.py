@@ -83,9 +83,9 @@ class Drawer:
 
 def _find_or_compile(template: Copula) -> Callable[..., np.ndarray]:
     key = (template.structure, [p.type for p in template.parameters], pytensor.config.mode)
-    for known, sampler in _COMPILED:
+    for known, compiled in _COMPILED:
         if known == key:
-            return sampler
+            return compiled
     rng, n = pytensor.shared(np.random.default_rng(0)), pt.lscalar("n")
     x = template.draw(Randomness(rng), (n,))
     function = pm.compile([n, *template.parameters], x, on_unused_input="ignore")

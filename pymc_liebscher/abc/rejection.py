@@ -6,11 +6,11 @@ import signal
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import cloudpickle
@@ -105,6 +105,15 @@ def sample_rejection_abc(
     return run.result(best, simulations=done, sampling_time=time.perf_counter() - start)
 
 
+@contextmanager
+def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    if not shown:
+        yield lambda count: None
+        return
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn()) as progress:
+        yield partial(progress.advance, progress.add_task("Simulating", total=total))
+
+
 def _closest(best: Batch, batch: Batch, count: int) -> Batch:
     """Merge two sets of rows, whose first array is the distance, keeping the order of drawing."""
     merged = [np.concatenate(pair) for pair in zip(best, batch, strict=True)] if best else batch
@@ -131,7 +140,6 @@ class _Run:
         _load(job).drawer.prepare()
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         ahead = _TASKS_AHEAD_ON_EXECUTOR if executor else _TASKS_AHEAD_PER_CORE * (cores or 1)
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
         pending: deque[tuple[Future, Batch]] = deque()
         with nullcontext(executor) if executor else self._own_executor(cores) as workers:
             tasks = (
@@ -141,14 +149,12 @@ class _Run:
             try:
                 # Processes are forked at the first task, before the progress bar starts a thread.
                 pending.extend(itertools.islice(tasks, ahead))
-                with Progress(*columns) if progressbar else nullcontext() as progress:
-                    bar = progress and progress.add_task("Simulating", total=simulations)
+                with _progress(simulations, progressbar) as advance:
                     while pending:
                         future, rows = pending.popleft()
                         yield [future.result(), *rows]
+                        advance(len(rows[0]))
                         pending.extend(itertools.islice(tasks, 1))
-                        if progress:
-                            progress.advance(bar, len(rows[0]))
             finally:
                 for future, _ in pending:
                     future.cancel()
