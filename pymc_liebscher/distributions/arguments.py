@@ -68,7 +68,7 @@ def with_core_shape(
     if len(found) < len(core) or any(f not in (None, c) for f, c in zip(found, core, strict=True)):
         wanted = ", ".join(map(str, core))
         raise ValueError(
-            f"{argument} must have shape (..., {wanted}), {meaning}, but its shape ends in {found}. "
+            f"{argument} must have shape (..., {wanted}), {meaning}, but it ends in {found}. "
             "Values that differ by row go on the first axis, as from pt.stack([p, q], axis=-1)."
         )
     return pt.specify_shape(tensor, (*tensor.type.shape[: -len(core)], *core))

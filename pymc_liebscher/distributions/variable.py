@@ -7,7 +7,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.distributions.shape_utils import (
+    _change_dist_size,
+    implicit_size_from_params,
+    maybe_resize,
+    rv_size_is_none,
+)
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logcdf, _logprob
 from pymc.logprob.transforms import LogOddsTransform
@@ -143,6 +148,14 @@ def _copula_logcdf(
     logcdf = pt.switch(impossible.any(axis=-1), -np.inf, restore_infinity(logcdf))
     logcdf = pt.switch(pt.isnan(u).any(axis=-1), np.nan, logcdf)
     return maybe_resize(checked(logcdf, copula), size)
+
+
+@_change_dist_size.register(CopulaRV)
+def resize(op: Any, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
+    """PyMC's default would drop the batch axes that come from the parameters alone."""
+    if expand:
+        new_size = (*new_size, *tuple(rv.shape)[:-1])
+    return op.rv_op(*rv.owner.inputs[2:], size=new_size)
 
 
 @_support_point.register(CopulaRV)
