@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.product import Factor, Product
 from pymc_liebscher.families.base import Constraint, Copula
-from pymc_liebscher.families.point import Point
+from pymc_liebscher.families.point import Point, broadcast_together
 from pymc_liebscher.families.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import safe_log
 
@@ -119,7 +119,7 @@ def _stack(components: Sequence[Copula], ndim: int) -> Copula:
     by_position = zip(*(component.parameters for component in components), strict=True)
     return first.with_parameters(
         [
-            pt.stack([pt.atleast_Nd(t, n=ndim + core_ndim) for t in pt.broadcast_arrays(*tensors)])
+            pt.stack([pt.atleast_Nd(t, n=ndim + core_ndim) for t in broadcast_together(tensors)])
             for tensors, core_ndim in zip(by_position, first.parameter_ndims, strict=True)
         ]
     )

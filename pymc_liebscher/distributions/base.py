@@ -13,7 +13,7 @@ from pymc_liebscher._compat import known_value
 from pymc_liebscher.construction.product import MAX_DENSITY_DIMENSION
 from pymc_liebscher.distributions.observed import check_observed, column_dims
 from pymc_liebscher.distributions.variable import CopulaRV, as_copula, copula_variable
-from pymc_liebscher.families.base import Copula
+from pymc_liebscher.families.base import Copula, Parametrised
 from pymc_liebscher.families.point import Point
 
 
@@ -56,7 +56,7 @@ class CopulaDistribution(pm.Continuous):
         return _Wrapper.dist([copula], label=cls.__name__, **kwargs)
 
 
-def _refuse_invalid_constants(copula: Copula) -> None:
+def _refuse_invalid_constants(copula: Parametrised) -> None:
     for condition, rule in copula.constraints():
         holds = known_value(condition)
         if holds is not None and not holds.all():

@@ -1,8 +1,8 @@
 """Points of the unit cube, stored so that both ends of (0, 1) keep their precision."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import pytensor.tensor as pt
@@ -109,4 +109,12 @@ class Point(tuple[Coordinate, ...]):
 
 def stack_last(columns: Iterable[TensorVariable]) -> TensorVariable:
     """Broadcast the columns and join them along a new last axis."""
-    return pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+    return pt.stack(broadcast_together(list(columns)), axis=-1)
+
+
+def broadcast_together(tensors: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """Like ``pt.broadcast_arrays``, whose graph grows with the square of their number."""
+    if all(tensor.ndim == 0 for tensor in tensors):
+        return list(tensors)
+    template = reduce(pt.second, tensors)
+    return [pt.second(template, tensor) for tensor in tensors]

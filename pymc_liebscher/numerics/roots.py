@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import pytensor
 import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.numerics.graphs import free_tensors, is_constant
+from pymc_liebscher.numerics.graphs import free_tensors
 from pymc_liebscher.numerics.logspace import as_float
 
 
@@ -26,7 +27,7 @@ def solve_increasing(
     trial = lower.type()
     residual = function(trial)
     # Scan would pull everything upstream into the loop, random draws included.
-    surroundings = [v for v in free_tensors([residual], trial) if not is_constant(v)]
+    surroundings = [v for v in free_tensors([residual], trial) if not isinstance(v, Constant)]
 
     def halve(
         low: TensorVariable, high: TensorVariable, *_: TensorVariable
