@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import _change_dist_size
 from pymc.logprob.abstract import _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
@@ -19,7 +20,13 @@ from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.guards import refuse_likelihood_methods
 from pymc_liebscher.abc.tolerance import choose_tolerance
 from pymc_liebscher.distributions.observed import check_observed, column_dims
-from pymc_liebscher.distributions.variable import CopulaRV, as_copula, checked, copula_variable
+from pymc_liebscher.distributions.variable import (
+    CopulaRV,
+    as_copula,
+    checked,
+    copula_variable,
+    resize,
+)
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.logspace import as_float
 
@@ -251,6 +258,9 @@ def _simulator_logcdf(
     op: SimulatedCopulaRV, value: Any, rng: Any, size: Any, epsilon: Any, *parameters: Any, **_: Any
 ) -> TensorVariable:
     return pm.logcdf(copula_variable(op.template.with_parameters(parameters), size=size), value)
+
+
+_change_dist_size.register(SimulatedCopulaRV, resize)
 
 
 @_support_point.register(SimulatedCopulaRV)

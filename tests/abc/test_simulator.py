@@ -151,6 +151,12 @@ def test_predictive_draws_have_the_observed_shape_and_labels():
     np.testing.assert_allclose(np.c_[ratios.min(axis=1), ratios.max(axis=1)], p / q)
 
 
+def test_resizing_keeps_the_parameters_batch_axis():
+    simulator = pml.Simulator.dist(pml.Clayton.dist([1.0, 2.0, 3.0]), epsilon=1.0)
+    resized = pm.distributions.shape_utils.change_dist_size(simulator, (5,), expand=True)
+    assert evaluate(resized).shape == (5, 3, 2)
+
+
 def test_measures_and_the_cdf_see_the_copula():
     copula = pml.ComonotonicLiebscher.dist(TRUTH)
     simulator = pml.Simulator.dist(copula, epsilon=1.0)
