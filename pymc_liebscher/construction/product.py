@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import product
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
@@ -29,7 +29,6 @@ from pymc_liebscher.families.base import (
 )
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.point import Point, stack_last
-from pymc_liebscher.numerics.convolution import log_product_of_binomials, subset_convolution
 from pymc_liebscher.numerics.logspace import as_float, log_add, log_sum
 
 # Each further component costs 3**d terms per row.
@@ -44,7 +43,6 @@ _WAYS: dict[Side | None, list[tuple[Side | None, Side | None]]] = {
 }
 Event = tuple[Side | None, ...]
 Law = Callable[[Event], TensorVariable]
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -75,14 +73,13 @@ class Factor:
         return sum((self.log_slopes[j] for j in range(2) if event[j] is AT), start=log_prob)
 
     def table(self, active: Sequence[int], ndim: int) -> TensorVariable:
-        """Return ``log_prob_table`` in terms of the original point, with ``ndim`` batch axes."""
+        """Return ``log_prob_table`` for the original point, as (subsets, count, *ndim axes)."""
         masks = subset_masks(active, self.copula.d)
         parts = (
             self.copula.log_prob_table(self.point, active),
             masked_sums(self.stacked_slopes, masks),
         )
-        ndim += self.count > 1
-        return pt.add(*(pt.expand_dims(t, tuple(range(1, ndim + 2 - t.ndim))) for t in parts))
+        return pt.add(*(pt.expand_dims(t, tuple(range(1, ndim + 3 - t.ndim))) for t in parts))
 
 
 class Product(Copula):
@@ -117,61 +114,47 @@ class Product(Copula):
         active = [j for j, side in enumerate(sides) if side is AT]
         if (pair := _archimedean_and_independence(factors)) is not None:
             return _by_polynomial(*pair, active)
-        *others, last = self._tables(factors, active, point)
-        if not others:
-            return last[-1]
-        # Of the last convolution only the entry of the full set is needed.
-        return log_sum(self._convolve(others, active) + last[::-1], axis=0)
+        return self._by_subsets(factors, point, active, last_only=True)[0]
 
     def log_prob_table(self, point: Point, active: Sequence[int]) -> TensorVariable:
-        return self._convolve(self._tables(self.grouped_factors(point), active, point), active)
+        return self._by_subsets(self.grouped_factors(point), point, active, last_only=False)
 
-    @staticmethod
-    def _convolve(tables: Sequence[TensorVariable], active: Sequence[int]) -> TensorVariable:
-        return reduce(lambda a, b: subset_convolution(a, b, len(active)), tables)
+    def _by_subsets(
+        self, factors: Sequence[Factor], point: Point, active: Sequence[int], last_only: bool
+    ) -> TensorVariable:
+        from pymc_liebscher.numerics.convolution import log_convolve
 
-    def _tables(
-        self, factors: Sequence[Factor], active: Sequence[int], point: Point
-    ) -> list[TensorVariable]:
         if len(active) > MAX_DENSITY_DIMENSION:
             raise ValueError(
                 f"The density of this product in d = {len(active)} dimensions is past the limit of "
                 f"{MAX_DENSITY_DIMENSION}: its cost grows as 3**d. One Archimedean component times "
                 "Independence has a cheaper form. Use that, fewer variables, or Simulator."
             )
-        ndim = max(point.ndim, self.batch_ndim)
-        return [
-            _fold_axis(
-                factor.table(active, ndim),
-                factor.count,
-                lambda table, index: table[:, index],
-                lambda a, b: self._convolve([a, b], active),
-            )
-            for factor in factors
-        ]
+        tables = [factor.table(active, max(point.ndim, self.batch_ndim)) for factor in factors]
+        if len({table.broadcastable[2:] for table in tables}) > 1:
+            batch = reduce(pt.second, [table[0, 0] for table in tables])
+            tables = [pt.second(batch, table) for table in tables]
+        stack = pt.concatenate(tables, axis=1)
+        return log_convolve(stack, "subset", 2 ** len(active), len(self.components), last_only)
 
 
-def _fold_axis(
-    stack: T, count: int, take: Callable[[T, int | slice], T], combine: Callable[[T, T], T]
-) -> T:
-    """Combine ``count`` stacked items by halving, so that the graph grows as log(count)."""
+def _pair_law(factor: Factor) -> Law:
+    """Stacked components are combined by halving, so that the graph grows as log(count)."""
+
+    def take(law: Law, index: int | slice) -> Law:
+        return lambda event: law(event)[index] if any(event) else as_float(0.0)
+
+    stack: Law = cache(factor.pair_law)
+    count, singles = factor.count, []
     if count == 1:
         return stack
-    singles = []
     while count > 1:
         half, odd = divmod(count, 2)
         if odd:
             singles.append(take(stack, count - 1))
-        stack = combine(take(stack, slice(half)), take(stack, slice(half, 2 * half)))
+        stack = _law_of_maximum(take(stack, slice(half)), take(stack, slice(half, 2 * half)))
         count = half
-    return reduce(combine, singles, take(stack, 0))
-
-
-def _pair_law(factor: Factor) -> Law:
-    def take(law: Law, index: int | slice) -> Law:
-        return lambda event: law(event)[index] if any(event) else as_float(0.0)
-
-    return _fold_axis(cache(factor.pair_law), factor.count, take, _law_of_maximum)
+    return reduce(_law_of_maximum, singles, take(stack, 0))
 
 
 def _law_of_maximum(first: Law, second: Law) -> Law:
@@ -193,12 +176,15 @@ def _archimedean_and_independence(factors: Sequence[Factor]) -> tuple[Factor, Fa
 
 def _by_polynomial(dependent: Factor, independent: Factor, active: Sequence[int]) -> TensorVariable:
     """Collect the terms by how many coordinates the Archimedean component decides: cost d**2."""
+    from pymc_liebscher.numerics.convolution import log_convolve
+
     assert isinstance(dependent.copula, Archimedean)
     inverses, slopes = dependent.copula.log_factors(dependent.point, np.arange(len(active) + 1))
     x = independent.point.stacked.x
     weights = independent.stacked_slopes + x, dependent.stacked_slopes + slopes
     if len(active) < dependent.copula.d:
         weights = weights[0][..., active], weights[1][..., active]
-    coefficients = log_product_of_binomials(*weights, len(active))
+    binomials = pt.moveaxis(pt.stack(pt.broadcast_arrays(*weights)), -1, 1)
+    coefficients = log_convolve(binomials, "degree", 2, len(active))
     inverses = pt.expand_dims(inverses, tuple(range(1, 1 + coefficients.ndim - inverses.ndim)))
     return log_sum(coefficients + inverses, axis=0) - x.sum(axis=-1)

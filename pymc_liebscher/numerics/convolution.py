@@ -1,71 +1,125 @@
-"""Sums of products of non-negative numbers, on the log scale, along the first axis."""
+"""Convolutions on the log scale as one Op, since their graph takes minutes to compile.
 
-from collections.abc import Sequence
-from math import isqrt
+``Circuit.graph`` is the definition. It serves JAX and second derivatives.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.mode import optdb
+from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import Op
+from pytensor.graph.replace import _vectorize_node, graph_replace, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.numerics.logspace import LOG_ZERO, log_sum
+from pymc_liebscher.numerics import _circuit_kernel, circuit
+from pymc_liebscher.numerics._circuit_kernel import run
+from pymc_liebscher.numerics.circuit import Circuit, stages
 
-Pairs = Sequence[tuple[int, int]]
 
-
-def log_sum_of_products(
-    first: TensorVariable, second: TensorVariable, groups: Sequence[Pairs]
+def log_convolve(
+    stack: TensorVariable,
+    kind: Literal["degree", "subset"],
+    length: int,
+    count: int,
+    last_only: bool = False,
 ) -> TensorVariable:
-    """Return, for each group of index pairs (i, j), log sum exp(first[i] + second[j])."""
-    longest = max(map(len, groups))
-    padding_is_cheap = longest * len(groups) <= 3 * sum(map(len, groups))
-    if padding_is_cheap:
-        indices, padding = _pad(groups, first.ndim)
-        return log_sum(first[indices[..., 0]] + second[indices[..., 1]] + padding, axis=1)
-    # Groups of very unequal length are cut into chunks, which are summed in a second stage.
-    width = isqrt(longest)
-    chunks: list[Pairs] = []
-    members = []
-    for group in groups:
-        pieces = [group[start : start + width] for start in range(0, len(group), width)]
-        members.append(range(len(chunks), len(chunks) + len(pieces)))
-        chunks += pieces
-    indices, padding = _pad(members, first.ndim)
-    return log_sum(log_sum_of_products(first, second, chunks)[indices] + padding, axis=1)
+    """Convolve the sequences in a stack of logs, of shape (length, count, ...). See ``Circuit``."""
+    if count == 1:
+        return stack[-1:, 0] if last_only else stack[:, 0]
+    return Convolution(Circuit(kind, length, count, last_only))(stack)
 
 
-def _pad(groups: Sequence[Sequence], ndim: int) -> tuple[np.ndarray, np.ndarray]:
-    """Fill the groups to one length; the second array cancels the filling when it is added."""
-    width = max(map(len, groups))
-    indices = np.array([[*group, *[group[0]] * (width - len(group))] for group in groups])
-    used = np.arange(width) < np.array([len(group) for group in groups])[:, None]
-    return indices, np.where(used, 0.0, LOG_ZERO).reshape(used.shape + (1,) * (ndim - 1))
+class Convolution(Op):
+    """The results of a circuit; or, given their cotangents as well, the gradient of the stack."""
+
+    __props__ = ("circuit",)
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+
+    def make_node(self, stack: TensorVariable, *cotangent: TensorVariable) -> Apply:
+        [shape] = self.infer_shape([stack.type.shape, *cotangent])
+        return Apply(self, [stack, *cotangent], [pt.tensor(dtype="float64", shape=shape)])
+
+    def infer_shape(self, *arguments: Any) -> list[tuple]:
+        shape, *cotangent = arguments[-1]
+        return [shape if cotangent else (self.circuit.outputs, *shape[2:])]
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list[list]) -> None:
+        storage[0][0] = _array_function(self.circuit, len(inputs))(*inputs)
+
+    def graph(self, stack: TensorVariable, *cotangent: TensorVariable) -> TensorVariable:
+        if not cotangent:
+            return self.circuit.graph(stack)
+        free = stack.type()
+        gradient = pt.grad(None, free, known_grads={self.circuit.graph(free): cotangent[0]})
+        return graph_replace(gradient, {free: stack})
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[TensorVariable]:
+        if len(inputs) == 1:
+            return [self(*inputs, *cotangents)]
+        free = [variable.type() for variable in inputs]
+        gradients = pt.grad(None, free, known_grads={self.graph(*free): cotangents[0]})
+        return graph_replace(gradients, dict(zip(free, inputs, strict=True)), strict=False)
+
+    L_op = pullback
 
 
-def subset_convolution(first: TensorVariable, second: TensorVariable, bits: int) -> TensorVariable:
-    """Return entry S = log sum over subsets T of S of exp(first[T] + second[S - T])."""
-    groups = [[(t, s ^ t) for t in range(s + 1) if t & s == t] for s in range(2**bits)]
-    return log_sum_of_products(first, second, groups)
+@cache
+def _array_function(circuit: Circuit, inputs: int) -> Callable:
+    """Return the Op as a function that runs in Python and compiles under Numba alike."""
+    groups = [group for stage in stages(circuit) for group in stage]
+    pairs = np.concatenate(groups).astype("uint32")
+    starts = np.cumsum([0, *map(len, groups)])
+    pairs.flags.writeable = starts.flags.writeable = False  # As Numba types captured arrays.
+    entries, outputs = circuit.length * circuit.count, circuit.outputs
+
+    def forward(stack: np.ndarray) -> np.ndarray:
+        results = np.empty((outputs,) + stack.shape[2:])  # noqa: RUF005
+        run(stack.copy().reshape(entries, -1), pairs, starts, results.reshape(outputs, -1), False)
+        return results
+
+    def reverse(stack: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
+        weights = cotangent.copy().reshape(outputs, -1)
+        gradient = run(stack.copy().reshape(entries, -1), pairs, starts, weights, True)
+        return gradient.reshape(stack.shape)
+
+    return forward if inputs == 1 else reverse
 
 
-def log_product_of_binomials(
-    log_constant: TensorVariable, log_linear: TensorVariable, count: int
-) -> TensorVariable:
-    """Return the log-coefficients of prod_j (constant_j + linear_j z), j on the last axis.
+@register_funcify_and_cache_key(Convolution)
+def _funcify(op: Convolution, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
+    # PyTensor's cache cannot see the source, so the key covers it.
+    sources = [
+        Path(name).read_text() for name in (__file__, circuit.__file__, _circuit_kernel.__file__)
+    ]
+    key = sha256(repr((op.circuit, len(node.inputs), sources)).encode()).hexdigest()
+    return numba_njit(_array_function(op.circuit, len(node.inputs)), fastmath=False), key
 
-    Neighbours are multiplied in rounds, so the work grows as count**2 and the graph as log(count).
-    """
-    coefficients = pt.stack(pt.broadcast_arrays(log_constant, log_linear))
-    factors, length = count, 2
-    while factors > 1:
-        if factors % 2:
-            one = np.where(np.arange(length) == 0, 0.0, LOG_ZERO)
-            one = one.reshape((length,) + (1,) * (coefficients.ndim - 1))
-            filler = pt.zeros_like(coefficients[..., :1]) + one
-            coefficients = pt.concatenate([coefficients, filler], axis=-1)
-        groups = [
-            [(i, degree - i) for i in range(length) if 0 <= degree - i < length]
-            for degree in range(min(2 * length - 1, count + 1))
+
+@_vectorize_node.register(Convolution)
+def _vectorize(op: Convolution, node: Apply, *batched: TensorVariable) -> list[TensorVariable]:
+    extra = [new.ndim - old.ndim for new, old in zip(batched, node.inputs, strict=True)]
+    if len(batched) == 2:
+        return [
+            vectorize_graph(op.graph(*node.inputs), dict(zip(node.inputs, batched, strict=True)))
         ]
-        coefficients = log_sum_of_products(coefficients[..., ::2], coefficients[..., 1::2], groups)
-        factors, length = (factors + 1) // 2, len(groups)
-    return coefficients[..., 0]
+    front, back = tuple(range(extra[0])), tuple(range(-extra[0], 0))
+    return [pt.moveaxis(op(pt.moveaxis(batched[0], front, back)), back, front)]
+
+
+@node_rewriter([Convolution])
+def _inline(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    return [node.op.graph(*node.inputs)]
+
+
+optdb.register("liebscher_inline_convolution", in2out(_inline), "jax", position=0.5)

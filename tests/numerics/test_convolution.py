@@ -1,0 +1,57 @@
+from functools import reduce
+from itertools import product
+
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+from pytensor.graph.replace import vectorize_graph
+from scipy import special
+
+from pymc_liebscher.numerics.circuit import Circuit
+from pymc_liebscher.numerics.convolution import log_convolve
+from tests.helpers import evaluate, numpy_function
+
+RNG = np.random.default_rng(0)
+
+
+def test_polynomials_multiply_as_in_numpy():
+    coefficients = RNG.random((2, 7))
+    found = evaluate(log_convolve(pt.log(coefficients), "degree", 2, 7))
+    np.testing.assert_allclose(np.exp(found), reduce(np.convolve, coefficients.T))
+
+
+@pytest.mark.parametrize("scale", [1, 1e4])
+def test_subsets_sum_over_all_assignments(scale):
+    logs = scale * RNG.normal(size=(8, 3))
+    masks = [
+        [sum(1 << j for j in range(3) if owners[j] == k) for k in range(3)]
+        for owners in product(range(3), repeat=3)
+    ]
+    expected = special.logsumexp(logs[masks, range(3)].sum(axis=1))
+    found = evaluate(log_convolve(pt.constant(logs), "subset", 8, 3, last_only=True))
+    np.testing.assert_allclose(found, [expected])
+
+
+@pytest.mark.parametrize(
+    "circuit", [Circuit("degree", 2, 5, False), Circuit("subset", 32, 3, False)]
+)
+def test_kernel_and_graph_agree_to_the_second_derivative(circuit):
+    stack = pt.tensor(shape=(circuit.length, circuit.count, 4))
+
+    def derivatives(value):
+        slope = pt.grad(pt.sin(value).sum(), stack)
+        return [value, slope, pt.grad((slope**2).sum(), stack)]
+
+    kernel = log_convolve(stack, circuit.kind, circuit.length, circuit.count)
+    function = numpy_function([stack], derivatives(kernel) + derivatives(circuit.graph(stack)))
+    # The wider columns leave the range in which the kernel sums on the linear scale.
+    results = function(RNG.normal(size=stack.type.shape) * [1, 30, 300, 3000])
+    for found, expected in zip(results[:3], results[3:], strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9)
+
+
+def test_vectorising_adds_leading_axes():
+    stack, logs = pt.dmatrix(), RNG.normal(size=(5, 2, 3))
+    single = log_convolve(stack, "degree", 2, 3)
+    found = evaluate(vectorize_graph(single, {stack: pt.constant(logs)}))
+    np.testing.assert_allclose(found, list(map(numpy_function([stack], single), logs)))
