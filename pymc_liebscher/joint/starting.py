@@ -6,16 +6,25 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.blocking import DictToArrayBijection, RaveledVars
+from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher._compat import numpy_function
 from pymc_liebscher.distributions.variable import checked
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.joint.likelihood import log_likelihood
+from pymc_liebscher.joint.likelihood import current_value, log_likelihood
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import JointRV
 
 MAX_STEPS = 500
+# With fewer entries than this, the whole search on NumPy takes less time than compiling.
+COMPILE_FROM = 30_000
+FLATTENING = 1e6
+
+Values = dict[str, np.ndarray]
+# Returns a cost and its gradient, or None where they are not finite.
+Objective = Callable[[Values], tuple[float, np.ndarray] | None]
 
 
 def initial_values(model: pm.Model | None = None) -> dict[str, np.ndarray]:
@@ -57,20 +66,17 @@ def initial_values(model: pm.Model | None = None) -> dict[str, np.ndarray]:
     others = [rv for rv in (*model.basic_RVs, *model.potentials) if rv not in joints]
     margins = model.replace_rvs_by_values([_margins_only(rv, model) for rv in joints])
     in_margins = set(ancestors(margins))
-    first = _climber(model, model.logp(others) + pt.add(*margins), variables)
-    second = _climber(model, model.logp(), variables)
+    compiled = sum(current_value(model.rvs_to_values[rv].size) or 0 for rv in joints) > COMPILE_FROM
+    apart = _objective(model, sum(margins, model.logp(others)), compiled)
+    together = _objective(model, model.logp(), compiled)
 
-    point = first(point, [True] * len(variables))
-    point = second(point, [variable not in in_margins for variable in variables])
-    point = second(point, [True] * len(variables))
-    constrained = model.compile_fn(
-        model.replace_rvs_by_values(model.free_RVs),
-        inputs=model.value_vars,
-        on_unused_input="ignore",
-        mode="FAST_COMPILE",
-    )
-    names = [rv.name for rv in model.free_RVs]
-    return dict(zip(names, map(np.asarray, constrained(point)), strict=True))
+    everything = {variable.name: True for variable in variables}
+    point = _descend(apart, point, everything)
+    point = _descend(together, point, {v.name: v not in in_margins for v in variables})
+    point = _descend(together, point, everything)
+    constrain = numpy_function(model.value_vars, model.replace_rvs_by_values(model.free_RVs))
+    values = constrain(*(point[variable.name] for variable in model.value_vars))
+    return {rv.name: np.asarray(value) for rv, value in zip(model.free_RVs, values, strict=True)}
 
 
 def _margins_only(rv: TensorVariable, model: pm.Model) -> TensorVariable:
@@ -79,53 +85,51 @@ def _margins_only(rv: TensorVariable, model: pm.Model) -> TensorVariable:
     return checked(log_likelihood(apart, model.rvs_to_values[rv], censored), apart).sum()
 
 
-def _climber(model: pm.Model, logp: TensorVariable, variables: list[TensorVariable]) -> Callable:
-    """Return a function that moves some of a point's variables to a mode of ``logp``."""
+def _objective(model: pm.Model, logp: TensorVariable, compiled: bool) -> Objective:
+    # The same mode, but a start that is absurdly unlikely no longer has an absurd slope.
+    cost = -FLATTENING * pt.arcsinh(logp / FLATTENING)
+    gradients = pt.grad(cost, model.continuous_value_vars, disconnected_inputs="ignore")
+    outputs = [cost, pt.concatenate([gradient.ravel() for gradient in gradients])]
+    if compiled:
+        function = pm.compile(model.value_vars, outputs, on_unused_input="ignore")
+    else:
+        function = numpy_function(model.value_vars, outputs)
+
+    def objective(point: Values) -> tuple[float, np.ndarray] | None:
+        try:
+            value, gradient = function(*(point[variable.name] for variable in model.value_vars))
+        except ParameterValueError:
+            return None
+        return (float(value), gradient) if np.isfinite([value, *gradient]).all() else None
+
+    return objective
+
+
+def _descend(objective: Objective, point: Values, moves: dict[str, bool]) -> Values:
+    """Move the chosen ones of the continuous variables to a minimum."""
     from scipy.optimize import minimize
 
-    logp = pm.pytensorf.rewrite_pregrad(logp)
-    gradients = pt.grad(logp, variables, disconnected_inputs="ignore")
-    function = model.compile_fn(
-        [logp, pt.concatenate([gradient.ravel() for gradient in gradients])],
-        inputs=model.value_vars,
-        on_unused_input="ignore",
-    )
-
-    def climb(point: dict, moves: list[bool]) -> dict:
-        start = DictToArrayBijection.map({v.name: point[v.name] for v in variables})
-        moving = np.repeat(moves, [point[v.name].size for v in variables])
-
-        def at(x: np.ndarray) -> dict:
-            full = start.data.copy()
-            full[moving] = x
-            return DictToArrayBijection.rmap(RaveledVars(full, start.point_map_info), point)
-
-        def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
-            with np.errstate(all="ignore"):
-                value, gradient = function(at(x))
-            if not (np.isfinite(value) and np.isfinite(gradient[moving]).all()):
-                # Finite, so that the line search steps back instead of giving up.
-                return worst, np.zeros_like(x)
-            # The same mode, but a start that is absurdly unlikely no longer has an absurd slope.
-            return -np.arcsinh(value / scale) * scale, -gradient[moving] / np.hypot(
-                1, value / scale
-            )
-
-        scale = 1e6
-        worst = np.inf
-        height = cost(start.data[moving])[0]
-        if not np.isfinite(height):
-            raise ValueError(
-                "The log-density or its gradient is not finite at the model's initial point, "
-                "most often because data lie outside a margin's support there. Run "
-                "`model.debug()`, and give that margin's parameters an `initval`."
-            )
-        if not moving.any():
-            return point
-        worst = height + abs(height) + 1
-        options = {"maxiter": MAX_STEPS, "ftol": 1e-12}
-        return at(
-            minimize(cost, start.data[moving], jac=True, method="L-BFGS-B", options=options).x
+    start = DictToArrayBijection.map({name: point[name] for name in moves})
+    moving = np.repeat(list(moves.values()), [point[name].size for name in moves])
+    if (initial := objective(point)) is None:
+        raise ValueError(
+            "The log-density or its gradient is not finite where the search begins, most often "
+            "because data lie outside a margin's support there. Run `model.debug()`, and give "
+            "that margin's parameters an `initval`."
         )
 
-    return climb
+    def at(x: np.ndarray) -> Values:
+        full = start.data.copy()
+        full[moving] = x
+        return DictToArrayBijection.rmap(RaveledVars(full, start.point_map_info), point)
+
+    def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+        # A finite wall makes the line search step back, where infinity would end it.
+        wall = initial[0] + abs(initial[0]) + 1, np.zeros(len(moving))
+        value, gradient = objective(at(x)) or wall
+        return value, gradient[moving]
+
+    if not moving.any():
+        return point
+    options = {"maxiter": MAX_STEPS, "maxcor": 30}
+    return at(minimize(cost, start.data[moving], jac=True, method="L-BFGS-B", options=options).x)

@@ -14,16 +14,16 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.margins.incomplete import beta_tails, gamma_tails
-from pymc_liebscher.joint.margins.levels import from_log_hazard, from_one_tail, zero
+from pymc_liebscher.joint.margins.levels import from_log_hazard, from_smaller_tail, zero
 from pymc_liebscher.numerics.logspace import log_softplus, safe_log, softplus
-from pymc_liebscher.numerics.normal import log_ndtr
+from pymc_liebscher.numerics.normal import log_mills_ratio, log_normal_density
 
 T: TypeAlias = TensorVariable
 
 
 def _symmetric(z: T, log_tail: Callable[[T], T]) -> Coordinate:
     # abs would have no slope at z = 0.
-    return from_one_tail(log_tail(pt.switch(z < 0, -z, z)), z < 0)
+    return from_smaller_tail(log_tail(pt.switch(z < 0, -z, z)), z < 0)
 
 
 def _positive_part(z: T) -> T:
@@ -34,13 +34,17 @@ def _log_odds(p: T) -> T:
     return safe_log(p) - safe_log(1 - p)
 
 
+def _log_normal_tail(z: T) -> T:
+    return log_mills_ratio(z) + log_normal_density(z)
+
+
 def normal(x: T, mu: T, sigma: T) -> Coordinate:
-    return _symmetric((x - mu) / sigma, lambda z: log_ndtr(-z))
+    return _symmetric((x - mu) / sigma, _log_normal_tail)
 
 
 def half_normal(x: T, location: T, sigma: T) -> Coordinate:
     z = _positive_part((x - location) / sigma)
-    return Coordinate.from_tails(safe_log(pt.erf(z / np.sqrt(2))), np.log(2) + log_ndtr(-z))
+    return Coordinate.from_tails(safe_log(pt.erf(z / np.sqrt(2))), np.log(2) + _log_normal_tail(z))
 
 
 def moyal(x: T, mu: T, sigma: T) -> Coordinate:

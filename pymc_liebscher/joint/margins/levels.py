@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.numerics.logspace import LOG_ZERO, log_add, log_subtract
+from pymc_liebscher.numerics.logspace import LOG_ZERO, NEGLIGIBLE, log_add, log_subtract
 
 # A log-probability below this was computed from LOG_ZERO.
 IMPOSSIBLE = 1e-3 * LOG_ZERO
@@ -27,6 +27,13 @@ def from_one_tail(log_tail: TensorVariable, is_lower: TensorVariable) -> Coordin
     """Build from log(u) where ``is_lower``, and from log(1 - u) elsewhere."""
     tail = Coordinate.from_x(-log_tail)
     return tail.where(is_lower, tail.reflected)
+
+
+def from_smaller_tail(log_tail: TensorVariable, is_lower: TensorVariable) -> Coordinate:
+    """Do as ``from_one_tail`` for a tail of at most a half, with a graph a third the size."""
+    x = -pt.switch(is_lower, log_tail, pt.log1p(-pt.exp(log_tail)))
+    near_one = ~is_lower & (log_tail < NEGLIGIBLE)
+    return Coordinate(x, pt.switch(near_one, log_tail, pt.log(pt.switch(near_one, 1.0, x))))
 
 
 def from_log_hazard(log_hazard: TensorVariable) -> Coordinate:
