@@ -44,7 +44,9 @@ def exceedance_probability(
 
     Examples
     --------
-    >>> pml.exceedance_probability(idata, "sea", {"height": 8, "period": 12}, model=model)
+    .. code-block:: python
+
+        pml.exceedance_probability(idata, "sea", {"height": 8, "period": 12}, model=model)
     """
     if kind not in ("and", "or"):
         raise ValueError(f'kind must be "and" or "or", but it is {kind!r}.')

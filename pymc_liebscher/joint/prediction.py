@@ -50,7 +50,9 @@ def conditional_cdf(
 
     Examples
     --------
-    >>> pml.conditional_cdf(idata, "sea", {"period": [8, 10]}, given={"height": 5}, model=model)
+    .. code-block:: python
+
+        pml.conditional_cdf(idata, "sea", {"period": [8, 10]}, given={"height": 5}, model=model)
     """
     question = Question(idata, variable, model)
     known = question.columns(given, "given", gaps=True)
@@ -93,7 +95,9 @@ def conditional_quantile(
 
     Examples
     --------
-    >>> pml.conditional_quantile(idata, "sea", "period", [0.05, 0.95], given={"height": 5})
+    .. code-block:: python
+
+        pml.conditional_quantile(idata, "sea", "period", [0.05, 0.95], given={"height": 5})
     """
     question = Question(idata, variable, model)
     known = question.columns(given, "given", gaps=True)
@@ -136,8 +140,10 @@ def conditional_draws(
 
     Examples
     --------
-    >>> draws = pml.conditional_draws(idata, "sea", given={"height": [3, 5]}, model=model)
-    >>> az.summary(draws)
+    .. code-block:: python
+
+        draws = pml.conditional_draws(idata, "sea", given={"height": [3, 5]}, model=model)
+        az.summary(draws)
     """
     question = Question(idata, variable, model)
     known = question.columns(given, "given", gaps=True)

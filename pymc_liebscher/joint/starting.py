@@ -51,8 +51,10 @@ def initial_values(model: pm.Model | None = None) -> dict[str, np.ndarray]:
 
     Examples
     --------
-    >>> with model:
-    ...     idata = pm.sample(initvals=pml.initial_values())
+    .. code-block:: python
+
+        with model:
+            idata = pm.sample(initvals=pml.initial_values())
     """
     model = pm.modelcontext(model)
     joints = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, JointRV)]
