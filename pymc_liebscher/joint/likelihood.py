@@ -15,10 +15,10 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import evaluate
-from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.margins.base import freeze
-from pymc_liebscher.joint.margins.levels import IMPOSSIBLE
+from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_zero
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
@@ -26,6 +26,10 @@ from pymc_liebscher.numerics.logspace import as_float, restore_infinity
 # When the data are not known as the graph is built, every row goes through every pattern.
 MAX_SYMBOLIC_PATTERNS = 16
 MAX_SYMBOLIC_GAPS_D = 3
+# A table has 2**d entries a row, and pays once it saves compiling a few patterns.
+MAX_TABLE_D = 8
+MIN_POOLED = 3
+_TABULATED = {Kind.EXACT, Kind.SMALLER, Kind.MISSING}
 
 _covered = CheckAndRaise(
     ValueError,
@@ -118,19 +122,44 @@ def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> Tensor
     flat, flat_value = sklar.map_parameters(flatten), flatten(value, 1)
     flat_value = pt.broadcast_to(flat_value, (labels.size, sklar.d))
     numbers = evaluate(flat_value) if is_constant(value) and not per_row else None
+    pooled = [label for label, p in enumerate(patterns) if {Kind.EXACT} != set(p) <= _TABULATED]
+    if not (2 < sklar.d <= MAX_TABLE_D and len(pooled) >= MIN_POOLED):
+        pooled = []
+    groups = [[label] for label in range(len(patterns)) if label not in pooled]
     results, positions, done = [], np.empty(labels.size, dtype=int), 0
-    for label, pattern in enumerate(patterns):
-        members = rows = np.flatnonzero(labels == label)
-        repeats = np.arange(len(rows))
-        if numbers is not None and Kind.EXACT not in pattern:
-            # Counts and ties repeat, and their formula is the dearest.
-            cells = np.nan_to_num(numbers[rows])
-            _, first, repeats = np.unique(cells, axis=0, return_index=True, return_inverse=True)
-            rows = rows[first]
-        results.append(_one_pattern(subset(rows), flat_value[rows], pattern))
+    for group in [*groups, pooled] if pooled else groups:
+        members = rows = np.flatnonzero(np.isin(labels, group))
+        pattern, repeats = patterns[group[0]], np.arange(len(rows))
+        if group is pooled:
+            of_rows = kinds.reshape(-1, sklar.d)[rows]
+            results.append(_by_table(subset(rows), flat_value[rows], of_rows))
+        else:
+            if numbers is not None and Kind.EXACT not in pattern:
+                # Counts and ties repeat, and their formula is the dearest.
+                cells = np.nan_to_num(numbers[rows])
+                _, first, repeats = np.unique(cells, return_index=True, return_inverse=True, axis=0)
+                rows = rows[first]
+            results.append(_one_pattern(subset(rows), flat_value[rows], pattern))
         positions[members] = done + repeats.ravel()
         done += len(rows)
     return pt.concatenate(results)[positions].reshape(labels.shape)
+
+
+def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
+    """Serve many patterns with one graph: compute every mixed derivative, and pick each row's."""
+    exact, missing = kinds == Kind.EXACT, kinds == Kind.MISSING
+    value = pt.switch(missing, 1.0, value)
+    levels, margins = [], pt.zeros(len(kinds))
+    for j, margin in enumerate(sklar.margins):
+        level = margin.frozen(missing[:, j]).before(value[:, j])
+        levels.append(Coordinate.one().where(missing[:, j], level))
+        if exact[:, j].any():
+            log_density = margin.frozen(~exact[:, j]).log_density(value[:, j])
+            margins = margins + pt.switch(exact[:, j], log_density, 0.0)
+    table = sklar.copula.log_prob_table(Point(levels), range(sklar.d))
+    picked = table[exact @ 2 ** np.arange(sklar.d), np.arange(len(kinds))]
+    impossible = (margins < IMPOSSIBLE) | is_zero(Point(levels).stacked).any(axis=-1)
+    return pt.switch(impossible, -np.inf, margins + picked)
 
 
 def _by_masks(

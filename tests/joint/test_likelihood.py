@@ -58,6 +58,30 @@ def test_patterns_in_four_dimensions():
     )
 
 
+@pytest.mark.parametrize("flip", [False, True])
+def test_many_patterns_of_gaps_share_one_graph(flip):
+    rows, codes = every_way([0.5, 2, 1])
+    rows, codes = rows[(codes < 1).all(axis=1)], codes[(codes < 1).all(axis=1)]
+    theta, scale, shapes = pt.dscalar(), pt.dscalar(), [0.4, 0.9, 0.6]
+    dependence = pml.Khoudraji.dist(pml.Gumbel.dist(theta, d=3), shapes)
+    dependence = pml.Rotated.dist(dependence, [False, False, True]) if flip else dependence
+    margins = [pm.Normal.dist(0, scale), pm.Weibull.dist(2, scale), pm.Normal.dist()]
+    logp = pm.logp(pml.Joint.dist(dependence, margins, codes), rows)
+    outputs = [logp, *pt.grad(logp.sum(), [theta, scale])]
+    found, *slopes = numpy_function([theta, scale], outputs)(3.0, 2.0)
+
+    def exact(theta, scale):
+        base = oracle.khoudraji(oracle.gumbel(theta), shapes)
+        cdf = (lambda u, v, w: base(u, v, 1) - (w < 1 and base(u, v, 1 - w))) if flip else base
+        cdfs = [oracle.normal(0, scale), oracle.weibull(2, scale), oracle.normal(0, 1)]
+        return oracle.log_likelihood(cdf, cdfs, rows, codes)
+
+    assert_close(found, exact(3, 2))
+    h = 2.0**-17
+    differences = [exact(3 + h, 2) - exact(3 - h, 2), exact(3, 2 + h) - exact(3, 2 - h)]
+    assert_close(slopes, np.sum(differences, axis=1) / (2 * h), 1e-6)
+
+
 @pytest.mark.parametrize(("discrete", "code"), [((), 0), ((), 1), ((), -1), ((1,), 0)])
 def test_thirty_standard_deviations_out(discrete, code):
     rows = np.array(
