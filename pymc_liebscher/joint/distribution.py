@@ -17,7 +17,13 @@ from pymc_liebscher.families.base import NoDensityError
 from pymc_liebscher.joint.events import check_interval_count
 from pymc_liebscher.joint.likelihood import current_value
 from pymc_liebscher.joint.margins.reading import as_margin
-from pymc_liebscher.joint.observed import as_codes, check_rows, check_support, read_observed
+from pymc_liebscher.joint.observed import (
+    as_codes,
+    check_column_order,
+    check_rows,
+    check_support,
+    read_observed,
+)
 from pymc_liebscher.joint.sklar import Kind, Sklar
 from pymc_liebscher.joint.variable import JointRV, joint_variable
 
@@ -45,8 +51,9 @@ def observe(
     check_rows(sklar, values.shape[:-1])
     kinds = current_value(sklar.kinds(pt.constant(values), codes))
     if kinds is not None:
-        check_interval_count(np.isin(kinds, (Kind.ATOM, Kind.LARGER)).sum(axis=-1).max())
+        check_interval_count(int(np.isin(kinds, (Kind.ATOM, Kind.LARGER)).sum(axis=-1).max()))
     dims = column_dims(name, table, kwargs.pop("dims", None))
+    check_column_order(table, dims)
     if not isinstance(table, Variable):
         # PyMC would impute the gaps of an array, but leaves those of a tensor alone.
         table = pt.constant(values, name=name)

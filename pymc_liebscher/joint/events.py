@@ -42,8 +42,9 @@ def log_probability(copula: Copula, event: Event) -> TensorVariable:
         return _log_width(spans[0]) if spans else pt.zeros(())
     if len(columns) < copula.d:
         copula = copula.margin(columns)
-    if not any(isinstance(entry, Span) for entry in entries):
-        return log_density(copula, Point(entries))
+    exact = Point(entry for entry in entries if isinstance(entry, Coordinate))
+    if len(exact) == len(entries):
+        return log_density(copula, exact)
     if copula.d > 2:
         # Only the cdf is known there, so every lower bound takes a difference.
         entries = [

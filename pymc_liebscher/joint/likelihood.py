@@ -17,8 +17,8 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher._compat import evaluate
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
-from pymc_liebscher.joint.margins.base import freeze
-from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_zero
+from pymc_liebscher.joint.margins.held import freeze
+from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_one, is_zero
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
@@ -89,7 +89,12 @@ def _one_pattern(
         elif kind is Kind.ATOM:
             margins = margins - sklar.margins[j].log_cell_size(value[..., j])
     total = margins + log_probability(sklar.copula, event)
-    return pt.switch(margins < IMPOSSIBLE, -np.inf, total)
+    impossible = margins < IMPOSSIBLE
+    for entry in event.values() if len(event) > 1 else ():
+        if isinstance(entry, Coordinate):
+            # A copula has no density on the boundary.
+            impossible = impossible | is_zero(entry) | is_one(entry)
+    return pt.switch(impossible, -np.inf, total)
 
 
 def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
@@ -156,9 +161,11 @@ def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorV
         if exact[:, j].any():
             log_density = margin.frozen(~exact[:, j]).log_density(value[:, j])
             margins = margins + pt.switch(exact[:, j], log_density, 0.0)
-    table = sklar.copula.log_prob_table(Point(levels), range(sklar.d))
+    point = Point(levels)
+    table = sklar.copula.log_prob_table(point, range(sklar.d))
     picked = table[exact @ 2 ** np.arange(sklar.d), np.arange(len(kinds))]
-    impossible = (margins < IMPOSSIBLE) | is_zero(Point(levels).stacked).any(axis=-1)
+    on_boundary = is_zero(point.stacked) | (is_one(point.stacked) & exact)
+    impossible = (margins < IMPOSSIBLE) | on_boundary.any(axis=-1)
     return pt.switch(impossible, -np.inf, margins + picked)
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
@@ -58,6 +59,18 @@ def read_observed(observed: Any, censored: Any, d: int) -> tuple[np.ndarray, lis
             )
         censored[np.isnan(values) & np.isnan(censored)] = 0
     return values, names or list(range(d)), censored
+
+
+def check_column_order(observed: Any, dims: Any) -> None:
+    """Refuse coordinates that would put a DataFrame's column names on the wrong columns."""
+    if not (isinstance(observed, pd.DataFrame) and isinstance(dims, tuple | list)):
+        return
+    labels = list(pm.modelcontext(None).coords.get(dims[-1]) or ())
+    if set(labels) == set(observed.columns) and labels != list(observed.columns):
+        raise ValueError(
+            f"observed has the columns {list(observed.columns)}, but the dimension {dims[-1]!r} "
+            f"has them in the order {labels}. Pass observed[{labels}], with margins to match."
+        )
 
 
 def check_rows(sklar: Sklar, rows: tuple[int, ...]) -> None:

@@ -208,7 +208,8 @@ def rosenblatt(
     table, censored = _rows(question, data)
 
     def formula(case: Case) -> list[TensorVariable]:
-        results, earlier = [pt.constant(np.nan)] * d, {}
+        results = [pt.constant(np.nan)] * d
+        earlier: Event = {}
         for j in (j for j in sequence if j in case.given):
             entry = case.given[j]
             results[j] = randomised_cdf(case.sklar.copula, j, entry, earlier, case.uniforms[:, j])

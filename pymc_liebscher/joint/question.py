@@ -154,8 +154,8 @@ class Question:
         d = self.sklar.d
         table = [given.get(j, xr.DataArray(np.nan)) for j in range(d)]
         table += [(censored or {}).get(j, xr.DataArray(0)) for j in range(d)]
-        template, *arrays = _broadcast([self.draws, self.rows, *table, *arguments])
-        arrays = [array.values for array in arrays[1:]]
+        template, _, *inputs = _broadcast([self.draws, self.rows, *table, *arguments])
+        arrays = [array.values for array in inputs]
         evaluate = _Evaluator(self.sklar, self.parameters, formula, len(arguments))
         rng = np.random.default_rng(random_seed)
         chunks = []

@@ -34,6 +34,7 @@ class TiedRanks(Margin):
         return uniform(value, 0.0, 1.0)
 
     def cell(self, value: TensorVariable) -> tuple[Coordinate, Coordinate]:
+        # Any leading axes only repeat the edges.
         edges = self.edges[(0,) * (self.edges.ndim - 1)]
         index = pt.clip(pt.searchsorted(edges, value), 1, edges.shape[0] - 1)
         return self.tails(edges[index - 1]), self.tails(edges[index])

@@ -10,10 +10,10 @@ from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher._compat import numpy_function
+from pymc_liebscher._compat import evaluate, numpy_function
 from pymc_liebscher.distributions.variable import checked
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.joint.likelihood import current_value, log_likelihood
+from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import JointRV
 
@@ -68,7 +68,7 @@ def initial_values(model: pm.Model | None = None) -> dict[str, np.ndarray]:
     others = [rv for rv in (*model.basic_RVs, *model.potentials) if rv not in joints]
     margins = model.replace_rvs_by_values([_margins_only(rv, model) for rv in joints])
     in_margins = set(ancestors(margins))
-    compiled = sum(current_value(model.rvs_to_values[rv].size) or 0 for rv in joints) > COMPILE_FROM
+    compiled = sum(evaluate([model.rvs_to_values[rv].size for rv in joints])) > COMPILE_FROM
     apart = _objective(model, sum(margins, model.logp(others)), compiled)
     together = _objective(model, model.logp(), compiled)
 

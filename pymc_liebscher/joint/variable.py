@@ -21,6 +21,7 @@ from pymc_liebscher.families.point import Coordinate, stack_last
 from pymc_liebscher.families.randomness import Randomness
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import current_value, log_likelihood
+from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.numerics.logspace import restore_infinity
 
@@ -97,7 +98,7 @@ def _joint_logp(
     sklar = op.template.with_parameters(parameters)
     if not sklar.copula.has_density:
         raise NoDensityError
-    logp = log_likelihood(sklar, _with_width(values[0], sklar.d), censored)
+    logp = log_likelihood(sklar, _with_width(values[0], sklar.d), as_codes(censored, sklar.d))
     return maybe_resize(checked(logp, sklar), size)
 
 
@@ -146,6 +147,11 @@ class ByColumn(Transform):
         return self._columns("backward", value, value, inputs)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        if any(margin.discrete or margin.atoms for margin in self.template.margins):
+            raise NotImplementedError(
+                "A Joint with a discrete margin or a point mass can be drawn from or observed, "
+                "but not sampled as a free variable. Pass `observed`, or use `pm.draw`."
+            )
         return self._columns("log_jac_det", value, pt.zeros_like(value), inputs).sum(axis=-1)
 
 

@@ -128,6 +128,17 @@ def joint(margins=None, censored=None, observed=ROWS, copula=None):
     )
 
 
+def mislabelled():
+    pm.modelcontext(None).add_coords({"row": range(3), "column": ["b", "a"]})
+    table = pd.DataFrame(ROWS, columns=["a", "b"])
+    pml.Joint("x", pml.Frank.dist(2.0), normals(), observed=table, dims=("row", "column"))
+
+
+def free_counts():
+    joint([pm.Poisson.dist(2)] * 2, observed=None)
+    pm.modelcontext(None).logp()
+
+
 @pytest.mark.parametrize(
     ("build", "error", "message"),
     [
@@ -178,6 +189,13 @@ def joint(margins=None, censored=None, observed=ROWS, copula=None):
             ValueError,
             "transposed",
         ),
+        (
+            lambda: joint([pm.TruncatedNormal.dist(pm.Normal("m"), lower=0.5)] * 2),
+            ValueError,
+            "edge",
+        ),
+        (mislabelled, ValueError, r"in the order \['b', 'a'\]"),
+        (free_counts, NotImplementedError, "free variable"),
         (pml.initial_values, ValueError, "no observed `pml.Joint`"),
     ],
 )

@@ -8,12 +8,12 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from pytensor.gradient import disconnected_grad
 from pytensor.scan.utils import until
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.base import Parametrised
 from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.margins.held import freeze, held
 from pymc_liebscher.joint.margins.levels import logit
 from pymc_liebscher.numerics.logspace import LOG_ZERO
 from pymc_liebscher.numerics.roots import solve_increasing
@@ -125,14 +125,6 @@ class Margin(Parametrised, ABC):
 
     def finite_log_density(self, value: TensorVariable) -> TensorVariable:
         """Return ``log_density``, with LOG_ZERO and a zero gradient outside the support."""
-        outside = ~(disconnected_grad(self.log_density(value)) > LOG_ZERO)
+        outside = ~(held(self.log_density(value)) > LOG_ZERO)
         inside = self.frozen(outside).log_density(freeze(value, outside))
         return pt.switch(outside, LOG_ZERO, inside)
-
-
-def freeze(tensor: TensorVariable, where: TensorVariable) -> TensorVariable:
-    """Drop the gradient ``where``, even if it is NaN.
-
-    For formulas that are not ours, and for which we know no harmless input.
-    """
-    return pt.switch(where, disconnected_grad(tensor), tensor)

@@ -5,7 +5,7 @@ Discrete ones are given whole numbers.
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pymc as pm
@@ -112,7 +112,7 @@ def discrete_weibull(k: T, q: T, beta: T) -> Coordinate:
     return from_log_hazard(pt.log(-pt.log(q)) + beta * safe_log(k + 1)).reflected
 
 
-_BY_DISTRIBUTION: dict[type, Callable[..., Coordinate]] = {
+_BY_DISTRIBUTION: dict[Any, Callable[..., Coordinate]] = {
     pm.Normal: normal,
     pm.LogNormal: lambda x, mu, sigma: normal(safe_log(x), mu, sigma),
     pm.HalfNormal: half_normal,

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import IntervalTransform, Transform
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher._compat import known_value
 from pymc_liebscher.families.base import Constraint
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.margins.base import Margin
@@ -125,7 +126,14 @@ class Censored(Bounded):
 class Truncated(Bounded):
     @property
     def support(self) -> tuple[float, float]:
-        return self.base.support
+        low, high = self.base.support
+        lower, upper = known_value(self.lower), known_value(self.upper)
+        # A count may equal its bounds.
+        if lower is not None:
+            low = max(low, lower.min() - self.discrete)
+        if upper is not None:
+            high = min(high, upper.max() + self.discrete)
+        return low, high
 
     def transform(self) -> tuple[Transform, list]:
         ends = pt.maximum(self.lower, self.support[0]), pt.minimum(self.upper, self.support[1])

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import NullTypeGradError, disconnected_grad
+from pytensor.gradient import NullTypeGradError
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.joint.margins.base import freeze
+from pymc_liebscher.joint.margins.held import freeze, held
 from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, from_one_tail
 from pymc_liebscher.numerics.graphs import elementwise_slope
 from pymc_liebscher.numerics.logspace import LOG_ZERO, log_exprel, log_sum
@@ -27,16 +27,16 @@ COUNTS = 200
 
 def mended_tails(margin: "Stock", value: TensorVariable) -> Coordinate:
     # Even a comparison passes on a zero gradient, which a NaN slope behind it would spoil.
-    probe = disconnected_grad(margin.log_cdf(value))
+    probe = held(margin.log_cdf(value))
     value = value + pt.zeros_like(probe, dtype="float64")
     undefined = ~(probe > -np.inf)
     # Some log-cdfs, the generalised extreme value among them, fail beyond the support's upper end.
-    upper = pt.switch(undefined, disconnected_grad(_beyond_centre(margin, value)), probe > -FAR)
+    upper = pt.switch(undefined, held(_beyond_centre(margin, value)), probe > -FAR)
     far = upper | ~(probe > np.log(FAR))
     direction = pt.switch(upper, 1.0, -1.0)
 
     rule = _count_rule if margin.discrete else _pareto_rule
-    offsets, log_weights, trusted = map(disconnected_grad, rule(margin, value, direction))
+    offsets, log_weights, trusted = map(held, rule(margin, value, direction))
     summed = far & trusted
     nodes = freeze(value, ~summed) + pt.switch(summed, offsets, 0.0)
     terms = margin.frozen(~summed).finite_log_density(nodes)

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.joint.margins.held import register_for_jax
 from pymc_liebscher.joint.margins.levels import from_one_tail
 from pymc_liebscher.numerics.logspace import softplus
 
@@ -117,10 +116,8 @@ def _register_with_numba() -> None:
         return call, int(hashlib.sha256(source).hexdigest()[:12], 16)
 
 
-@cache
-def _register_with_jax() -> None:
+def _jax_function() -> Any:
     import jax
-    from pytensor.link.jax.dispatch import jax_funcify
 
     @jax.custom_jvp
     def call(kind: Any, a: Any, b: Any, log_x: Any) -> Any:
@@ -133,13 +130,7 @@ def _register_with_jax() -> None:
         change = sum(slopes[:, j] * tangents[j + 1] for j in range(3))
         return (values, slopes), (change, jax.numpy.full_like(slopes, np.nan))
 
-    jax_funcify.register(LogFraction)(lambda op, **kwargs: call)
+    return call
 
 
-@node_rewriter([LogFraction])
-def _prepare_jax(fgraph: Any, node: Apply) -> None:
-    """Change nothing: this is the first moment at which JAX is known to be wanted."""
-    _register_with_jax()
-
-
-optdb.register("pymc_liebscher_log_fraction", in2out(_prepare_jax), "jax", position=100)
+register_for_jax(LogFraction, _jax_function)

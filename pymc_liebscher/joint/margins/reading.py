@@ -45,6 +45,7 @@ def as_margin(variable: Any, argument: str) -> Margin:
     try:
         margin = _unwrap(node)
         margin.tails(pt.dscalar())
+        margin.log_density(pt.dscalar())
     except NotImplementedError as error:
         raise NotImplementedError(
             f"{argument} ({name}) lacks a `logcdf` or a `logp`, and a margin needs both. Choose "

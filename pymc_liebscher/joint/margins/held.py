@@ -1,0 +1,79 @@
+"""Stopping a gradient, on every backend.
+
+PyTensor's ``disconnected_grad`` is rewritten away before PyMC 5 or JAX differentiates a model.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.compile import optdb
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.tensor import TensorVariable
+
+
+class Held(TypeCastingOp):
+    """The identity, taken for a constant when differentiating."""
+
+    def make_node(self, tensor: TensorVariable) -> Apply:
+        return Apply(self, [tensor], [tensor.type()])
+
+    def infer_shape(self, *args: Any) -> list[tuple]:
+        return args[-1]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False]]
+
+    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
+        return [DisconnectedType()()]
+
+    L_op = pullback
+
+
+def held(tensor: TensorVariable) -> TensorVariable:
+    return Held()(pt.as_tensor_variable(tensor))
+
+
+def freeze(tensor: TensorVariable, where: TensorVariable) -> TensorVariable:
+    """Drop the gradient ``where``, even if it is NaN.
+
+    For formulas that are not ours, and for which we know no harmless input.
+    """
+    return pt.switch(where, held(tensor), tensor)
+
+
+def register_for_jax(op_type: type, make_function: Callable[[], Callable]) -> None:
+    """Give an Op a JAX form, without importing JAX until a graph is rewritten for it."""
+
+    @cache
+    def register() -> None:
+        from pytensor.link.jax.dispatch import jax_funcify
+
+        function = make_function()
+        jax_funcify.register(op_type)(lambda op, **kwargs: function)
+
+    @node_rewriter([op_type])
+    def prepare(fgraph: Any, node: Apply) -> None:
+        register()
+
+    optdb.register(f"pymc_liebscher_jax_{op_type.__name__}", in2out(prepare), "jax", position=100)
+
+
+def _jax_stop_gradient() -> Callable:
+    import jax
+
+    return jax.lax.stop_gradient
+
+
+@node_rewriter([Held])
+def _release(fgraph: Any, node: Apply) -> list[TensorVariable]:
+    return node.inputs
+
+
+register_for_jax(Held, _jax_stop_gradient)
+# After differentiation it only hinders fusion. JAX, which differentiates later, skips "inplace".
+optdb.register("pymc_liebscher_release", in2out(_release), "fast_run", "inplace", position=0.5)
