@@ -163,17 +163,18 @@ def _sklar(copula: Any, margins: Any) -> Sklar:
 
 def _own_size(sklar: Sklar, codes: TensorVariable, parts: Sequence) -> Any:
     """Return the batch shape if a part was given a size, which its parameters do not show."""
-    shapes = []
+
+    def batch(tensor: TensorVariable, core_ndim: int) -> tuple:
+        lengths = tensor.type.shape[: tensor.ndim - core_ndim]
+        return tuple(length or tensor.shape[i] for i, length in enumerate(lengths))
+
+    sizes = []
     for part in (part for part in parts if isinstance(part, TensorVariable)):
         op = part.owner.op
-        static = part.type.shape[: part.ndim - op.ndim_supp]
-        if None not in static:
-            shapes.append(static)
-        elif op.signature and not rv_size_is_none(size := op.size_param(part.owner)):
-            shapes.append(tuple(size))
-    if not any(shapes):
+        size = op.size_param(part.owner) if op.signature else None
+        if not rv_size_is_none(size):
+            sizes.append(tuple(size))
+    if not any(sizes):
         return None
-    for tensor, core_ndim in [(codes, 1), *sklar._leaves()]:
-        lengths = tensor.type.shape[: tensor.ndim - core_ndim]
-        shapes.append(tuple(length or tensor.shape[i] for i, length in enumerate(lengths)))
-    return pt.broadcast_shape(*shapes, arrays_are_shapes=True)
+    shapes = [batch(*leaf) for leaf in [(codes, 1), *sklar._leaves()]]
+    return pt.broadcast_shape(*sizes, *shapes, arrays_are_shapes=True)

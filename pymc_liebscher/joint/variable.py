@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.distributions.shape_utils import _change_dist_size, implicit_size_from_params, maybe_resize, rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logcdf, _logprob
 from pymc.logprob.transforms import Transform
@@ -15,7 +15,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.utils import safe_signature
 
-from pymc_liebscher.distributions.variable import _with_width, checked
+from pymc_liebscher.distributions.variable import _with_width, checked, resize
 from pymc_liebscher.families.base import Copula, NoDensityError
 from pymc_liebscher.families.point import Coordinate, stack_last
 from pymc_liebscher.families.randomness import Randomness
@@ -116,6 +116,9 @@ def _joint_logcdf(
     }
     logcdf = restore_infinity(log_probability(sklar.copula, event))
     return maybe_resize(checked(pt.switch(impossible.any(axis=-1), -np.inf, logcdf), sklar), size)
+
+
+_change_dist_size.register(JointRV, resize)
 
 
 @_support_point.register(JointRV)

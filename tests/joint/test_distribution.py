@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from pymc.distributions.shape_utils import change_dist_size
 from scipy import stats
 
 import pymc_liebscher as pml
@@ -52,6 +53,7 @@ def test_shapes(theta, margin, options, shape):
     draws, logp = evaluate([joint, pm.logp(joint, np.ones(shape))], random_seed=0)
     assert (draws.shape, logp.shape) == (shape, shape[:-1])
     assert np.unique(draws).size == draws.size
+    assert change_dist_size(joint, 7, expand=True).type.shape == (7, *shape)
 
 
 def test_gaps_stay_gaps_and_add_no_variables():

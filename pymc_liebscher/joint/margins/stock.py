@@ -81,13 +81,10 @@ class Stock(Margin):
         return value.astype("int64" if self.discrete else "float64")
 
     def log_density(self, value: TensorVariable) -> TensorVariable:
-        def dispatch(op: Any, value: TensorVariable, *inputs: Any) -> TensorVariable:
-            return _logprob(op, (value,), *inputs)
-
-        return self._formula(dispatch, pm.logp, self._typed(value))
+        return self._unchecked(_logp, pm.logp, self._typed(value))
 
     def log_cdf(self, value: TensorVariable) -> TensorVariable:
-        return self._formula(_logcdf, pm.logcdf, self._typed(value))
+        return self._unchecked(_logcdf, pm.logcdf, self._typed(value))
 
     def tails(self, value: TensorVariable) -> Coordinate:
         value = pt.floor(as_float(value)) if self.discrete else as_float(value)
@@ -107,17 +104,32 @@ class Stock(Margin):
     def constraints(self) -> list[Constraint]:
         """Return the conditions of PyMC's own ``logp``, which the closed forms do not repeat."""
         value = pt.dscalar()
-        checks = [
-            variable.owner
-            for variable in ancestors([self.log_density(value)], blockers=self.parameters)
-            if variable.owner is not None and isinstance(variable.owner.op, CheckParameterValue)
-        ]
+        checks = self._checks(self._formula(_logp, pm.logp, self._typed(value)), value)
+        return [(condition, c.owner.op.msg) for c in checks for condition in c.owner.inputs[1:]]
+
+    def _checks(self, formula: TensorVariable, value: TensorVariable) -> list[TensorVariable]:
+        """Find the checks in a formula that concern the parameters alone."""
+        inputs = [value, *self.parameters]
         return [
-            (condition, check.op.msg)
-            for check in checks
-            for condition in check.inputs[1:]
-            if value not in ancestors([condition], blockers=self.parameters)
+            variable
+            for variable in ancestors([formula], blockers=inputs)
+            if variable not in inputs
+            and variable.owner is not None
+            and isinstance(variable.owner.op, CheckParameterValue)
+            and value not in ancestors(variable.owner.inputs[1:], blockers=inputs)
         ]
+
+    def _unchecked(self, dispatch: Callable, derive: Callable, value: Any) -> TensorVariable:
+        """Return a formula without the checks, which ``constraints`` makes once for all."""
+        formula = self._formula(dispatch, derive, value)
+        while checks := self._checks(formula, value):
+            check, inner = checks[0], checks[0].owner.inputs[0]
+            formula = inner if check is formula else graph_replace(formula, {check: inner})
+        return formula
+
+
+def _logp(op: Any, value: TensorVariable, *inputs: Any) -> TensorVariable:
+    return _logprob(op, (value,), *inputs)
 
 
 def _derived(
