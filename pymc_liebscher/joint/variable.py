@@ -5,7 +5,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
-from pymc.distributions.shape_utils import _change_dist_size, implicit_size_from_params, maybe_resize, rv_size_is_none
+from pymc.distributions.shape_utils import (
+    _change_dist_size,
+    implicit_size_from_params,
+    maybe_resize,
+    rv_size_is_none,
+)
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logcdf, _logprob
 from pymc.logprob.transforms import Transform
