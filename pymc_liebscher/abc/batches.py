@@ -35,6 +35,12 @@ def prior_sampler(
     return lambda: [np.stack(draws) for draws in zip(*(draw() for _ in range(count)), strict=True)]
 
 
+def unconstrained(model: pm.Model, variable: TensorVariable) -> TensorVariable:
+    """Return a free variable on the samplers' scale; NaN where its transform forbids its value."""
+    transform = model.rvs_to_transforms[variable]
+    return variable if transform is None else transform.forward(variable, *variable.owner.inputs)
+
+
 def batch_function(
     variables: Sequence[TensorVariable], expressions: Sequence[TensorVariable]
 ) -> Callable[[int, Batch], Batch]:

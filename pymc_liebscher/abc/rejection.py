@@ -16,12 +16,13 @@ from typing import Any
 import cloudpickle
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_liebscher._compat import evaluate
 from pymc_liebscher._compat.groups import dataset, from_groups
-from pymc_liebscher.abc.batches import Batch, batch_function, prior_sampler
+from pymc_liebscher.abc.batches import Batch, batch_function, prior_sampler, unconstrained
 from pymc_liebscher.abc.comparison import SEED_RANGE, Comparison, check_count
 from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.simulator import SimulatedCopulaRV
@@ -131,7 +132,11 @@ class _Run:
         copula = op.copula(self.simulator.owner)
         observed = check_observed(evaluate(model.rvs_to_values[self.simulator]), copula.d)
         self.comparison = Comparison(Drawer(copula), replace(op.settings, replicates=1), observed)
-        self.inputs = batch_function(model.free_RVs, self.comparison.drawer.inputs(copula))
+        valid, *parameters = self.comparison.drawer.inputs(copula)
+        # Forward draws ignore what only a transform imposes, such as an order.
+        for variable in model.free_RVs:
+            valid &= ~pt.isnan(unconstrained(model, variable)).any()
+        self.inputs = batch_function(model.free_RVs, [valid, *parameters])
 
     def batches(self, simulations: int, executor: Executor | None, progressbar: bool) -> Any:
         """Yield the rows of each task, in the order of drawing."""

@@ -19,7 +19,7 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.abc.batches import Batch, batch_function, prior_sampler
+from pymc_liebscher.abc.batches import Batch, batch_function, prior_sampler, unconstrained
 from pymc_liebscher.abc.comparison import SEED_RANGE, Comparison
 from pymc_liebscher.families.base import Copula
 
@@ -53,14 +53,9 @@ class FlatPrior:
         self._function = batch_function(values, [logp, *model.replace_rvs_by_values(inputs)])
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
-        unconstrained = [
-            transform.forward(variable, *variable.owner.inputs)
-            if (transform := self.model.rvs_to_transforms[variable]) is not None
-            else variable
-            for variable in self.variables
-        ]
+        moved = [unconstrained(self.model, variable) for variable in self.variables]
         draws = prior_sampler(self.model, self.variables, PILOT_DRAWS, rng.integers(2**30))()
-        values = batch_function(self.variables, unconstrained)(PILOT_DRAWS, draws)
+        values = batch_function(self.variables, moved)(PILOT_DRAWS, draws)
         self.shapes = [value.shape[1:] for value in values]
         # An integer stands for the interval that rounds to it.
         spread = [v if v.dtype.kind == "f" else v + rng.uniform(-0.5, 0.5, v.shape) for v in values]

@@ -1,3 +1,5 @@
+import re
+
 import cloudpickle
 import numpy as np
 import pymc as pm
@@ -9,9 +11,15 @@ from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import CASES
 from tests.helpers import evaluate
 
+# These two families are drawn by root finding, which is slow without a compiler.
+SWEEP = [
+    pytest.param(case, marks=pytest.mark.slow) if re.search("Husler|Galambos", case.name) else case
+    for case in CASES
+]
+
 
 @pytest.mark.usefixtures("no_compiler")
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", SWEEP, ids=lambda case: case.name)
 def test_every_copula_is_simulated_from_its_cdf(case):
     copula, n = as_copula(case.dist()), 1500
     drawer = Drawer(copula)

@@ -182,6 +182,20 @@ def test_hierarchical_priors_keep_their_dependence():
     assert len(np.unique(posterior["centre"])) == 50
 
 
+def test_priors_with_dims_truncation_and_order():
+    with pm.Model(coords={"margin": ["p", "q"], "part": [0, 1]}) as model:
+        exponents = pm.Dirichlet("exponents", np.ones(2), dims=("margin", "part"))
+        theta = pm.Gamma("theta", 2, 1, shape=2, transform=pm.distributions.transforms.ordered)
+        scale = pm.Truncated("scale", pm.Laplace.dist(1, 1), lower=0.5, upper=2)
+        parts = [pml.Clayton.dist(scale * theta[k]) for k in range(2)]
+        pml.Simulator("u", pml.Liebscher.dist(parts, exponents), observed=U[:30])
+    assert 0.005 < model["u_epsilon"].get_value() < 0.1
+    posterior = reject(model, 100, 400).posterior
+    assert posterior["exponents"].dims == ("chain", "draw", "margin", "part")
+    assert (np.diff(posterior["theta"]) > 0).all()
+    assert 0.5 < posterior["scale"].min() < posterior["scale"].max() < 2
+
+
 def test_refuses_what_it_would_get_wrong(model):
     with pytest.raises(ValueError, match="simulations must be an integer of at least 50"):
         reject(model, 50, 10)

@@ -164,7 +164,7 @@ def test_measures_and_the_cdf_see_the_copula():
     assert evaluate(pm.logcdf(simulator, [0.5, 0.5])) == pytest.approx(1.4 * np.log(0.5))
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return:FutureWarning")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will:FutureWarning")
 @pytest.mark.usefixtures("no_compiler")
 def test_methods_that_need_a_likelihood_are_refused():
     with two_curve_model(U, epsilon=0.1) as model:
