@@ -15,6 +15,7 @@ from pymc_liebscher._compat import numpy_function
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.measures.posterior import posterior_group, posterior_values
 from pymc_liebscher.measures.quadrature import SMALL_BATCH
+from pymc_liebscher.measures.singular import SingularCurves
 
 # About this many values are computed at a time; each may need a few hundred nodes.
 _VALUES_PER_CHUNK = 1024
@@ -77,7 +78,7 @@ def posterior_measure(
     def expressions(parameters: Sequence[TensorVariable]) -> dict[str, TensorVariable]:
         result = measure(tree.with_parameters(parameters), **options)
         name = getattr(measure, "__name__", "measure")
-        return result._asdict() if isinstance(result, tuple) else {name: result}
+        return result._asdict() if isinstance(result, SingularCurves) else {name: result}
 
     # The draws take an axis to the left of all that one draw's result has.
     single = expressions([pt.tensor(shape=value.shape[2:]) for value in values])
@@ -100,8 +101,8 @@ def posterior_measure(
 
     if any(np.isnan(array).any() for array in arrays):
         warnings.warn(
-            "The measure is NaN at some draws: there the formula of your family overflows, or has "
-            "a ridge too sharp for the quadrature. Estimate it from predictive draws instead.",
+            "The measure is NaN at some draws: there the quadrature failed its own check, or the "
+            "formula of your family overflows. Estimate it from predictive draws instead.",
             stacklevel=2,
         )
     result = _labelled(dict(zip(single, arrays, strict=True)), posterior, len(shape), arguments)
@@ -127,7 +128,7 @@ def _labelled(
     arrays: dict[str, np.ndarray], posterior: Any, ndim: int, arguments: dict[str, Any]
 ) -> xr.Dataset:
     name, first = next(iter(arrays.items()))
-    coords = {dim: np.asarray(posterior[dim]) for dim in ("chain", "draw")}
+    coords: dict[str, Any] = {dim: np.asarray(posterior[dim]) for dim in ("chain", "draw")}
     dims = [f"{name if len(arrays) == 1 else 'batch'}_dim_{axis}" for axis in range(ndim)]
     for label, value in arguments.items():
         grid = np.asarray(value)

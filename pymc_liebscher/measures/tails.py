@@ -6,7 +6,7 @@ Throughout, None stands for a tail that is zero for all values of the parameters
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
@@ -35,7 +35,7 @@ from pymc_liebscher.numerics.logspace import as_float
 # For each coordinate, whether the corner is at u = 1.
 Corner = tuple[bool, bool]
 LOWER, UPPER = (False, False), (True, True)
-Tail = TensorVariable | None
+Tail: TypeAlias = TensorVariable | None
 
 
 def lower_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -242,7 +242,7 @@ def _mixed(product: Product, corner: Corner, x: TensorVariable, y: TensorVariabl
     shares = _decays(product, corner, small)
     if shares is None:
         return None
-    terms = []
+    terms: list[Tail] = []
     for part, share, slopes in zip(
         product.components, shares, _slopes_at_one(product), strict=True
     ):
