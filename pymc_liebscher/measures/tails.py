@@ -214,7 +214,7 @@ def _lower(product: Product, x: TensorVariable, y: TensorVariable) -> Tail:
     firsts, seconds = _decays(product, LOWER, 0), _decays(product, LOWER, 1)
     if firsts is None or seconds is None:
         return None
-    value, unknown, depends_on_unknown = as_float(1.0), None, pt.constant(False)
+    value, unknown, depends_on_unknown = as_float(1.0), None, pt.constant(False, dtype="bool")
     tail_free = []
     for part, first, second in zip(product.components, firsts, seconds, strict=True):
         try:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytensor.tensor as pt
+import pytest
 
 import pymc_liebscher as pml
 
@@ -31,6 +32,10 @@ class MarshallOlkin(pml.BivariateFamily):
 
 THREE_CURVES = np.array([[0.1, 0.3, 0.6], [0.5, 0.35, 0.15]])
 PAPER_EXAMPLE = np.array([[1 / 3, 2 / 3], [3 / 4, 1 / 4]])
+
+
+def slow(case):
+    return pytest.param(case, marks=pytest.mark.slow)
 
 
 def minimum():

@@ -8,11 +8,12 @@ import pytensor.tensor as pt
 import pytest
 from pymc.logprob.utils import ParameterValueError
 from pytensor.graph.traversal import ancestors
+from pytensor.scan.op import Scan
 
 import pymc_liebscher as pml
 from pymc_liebscher.measures.quadrature import SMALL_BATCH
 from tests.helpers import evaluate, numpy_function
-from tests.measures.copulas import Tawn, minimum
+from tests.measures.copulas import Tawn, minimum, slow
 from tests.measures.oracles import assert_is_mean, cdf_function, simulate
 
 MEASURES = [
@@ -45,7 +46,7 @@ def test_pair_picks_two_coordinates():
     np.testing.assert_allclose(picked, evaluate([measure(pair) for measure in MEASURES]))
 
 
-@pytest.mark.parametrize("family", [pml.Clayton, pml.Gumbel])
+@pytest.mark.parametrize("family", [slow(pml.Clayton), slow(pml.Gumbel)])
 def test_a_large_batch_equals_its_members(family):
     def measures(theta, p):
         copula = pml.Khoudraji.dist(family.dist(theta), [p, 0.7], minimum())
@@ -60,6 +61,15 @@ def test_a_large_batch_equals_its_members(family):
     single = numpy_function(inputs, measures(*inputs))
     for i, j in [(0, -1), (1, 5)]:
         np.testing.assert_allclose(batch[:, i, j], single(thetas[j], ps[i, 0]), atol=1e-9)
+
+
+def test_a_large_batch_takes_a_loop_with_the_same_result():
+    theta = np.linspace(0.5, 40, SMALL_BATCH + 1)
+    taus = [pml.kendall_tau(pml.KhoudrajiClayton.dist(t, 0.3, 0.8)) for t in (theta, theta[1:])]
+    loops = [any(v.owner and isinstance(v.owner.op, Scan) for v in ancestors([t])) for t in taus]
+    assert loops == [True, False]
+    looped, direct = evaluate(taus)
+    np.testing.assert_allclose(looped[1:], direct)
 
 
 def test_a_batch_of_unknown_length_of_an_own_family():

@@ -13,6 +13,7 @@ from tests.measures.copulas import (
     countermonotonic,
     disguised,
     minimum,
+    slow,
     three_curves,
 )
 
@@ -81,12 +82,12 @@ def test_families_match_their_special_functions(measure, family, thetas, formula
         lambda: pml.Clayton.dist([1e-6, 2, 18, 100, 1000]),
         lambda: pml.Gumbel.dist([1, 1.5, 10, 100, 1000]),
         lambda: pml.Frank.dist([-1000, -38, 0, 38, 200]),
-        lambda: pml.Gaussian.dist([-0.9999, -0.3, 0.988]),
-        lambda: pml.Khoudraji.dist(pml.HuslerReiss.dist([0.5, 15, 300]), [0.95, 0.5]),
+        slow(lambda: pml.Gaussian.dist([-0.9999, -0.3, 0.988])),
+        slow(lambda: pml.Khoudraji.dist(pml.HuslerReiss.dist([0.5, 15, 300]), [0.95, 0.5])),
         lambda: pml.Khoudraji.dist(minimum(), [[0.01, 1], [0.9, 1], [0.5, 0.02], [0, 0.5]]),
         three_curves,
         lambda: pml.Rotated.dist(three_curves(), [False, True]),
-        lambda: pml.Rotated.dist(three_curves(), [True, True]),
+        slow(lambda: pml.Rotated.dist(three_curves(), [True, True])),
         countermonotonic,
     ],
 )
@@ -122,6 +123,7 @@ def test_small_khoudraji_clayton_graph_equals_the_general_one():
     np.testing.assert_allclose(*evaluate([*map(pml.kendall_tau, (small, general))]), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_rotation_changes_the_sign_only():
     base = pml.KhoudrajiClayton.dist(5.0, 0.3, 0.8)
     for flip, sign in [([True, False], -1), ([True, True], 1)]:

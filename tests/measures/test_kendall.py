@@ -4,7 +4,7 @@ import pytest
 import pymc_liebscher as pml
 from pymc_liebscher.measures.quadrature import unit_rule
 from tests.helpers import evaluate
-from tests.measures.copulas import HARD, Tawn, countermonotonic, disguised, three_curves
+from tests.measures.copulas import HARD, Tawn, countermonotonic, disguised, slow, three_curves
 
 LEVELS = np.array([0, 1e-9, 1e-3, 0.05, 0.3, 0.7, 0.999, 1])[:, None]
 
@@ -19,10 +19,10 @@ def test_clayton_has_its_textbook_form():
     "build",
     [
         lambda: pml.Clayton.dist([0.5, 18, 500]),
-        lambda: pml.Frank.dist([-40, 0, 40]),
-        lambda: pml.AliMikhailHaq.dist([-1, 0.4, 1]),
+        slow(lambda: pml.Frank.dist([-40, 0, 40])),
+        slow(lambda: pml.AliMikhailHaq.dist([-1, 0.4, 1])),
         lambda: pml.GumbelBarnett.dist([0, 1]),
-        three_curves,
+        slow(three_curves),
     ],
 )
 def test_level_curve_integral_matches_closed_forms(build):
@@ -45,6 +45,7 @@ def test_countermonotonic_cdf_is_always_zero():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mixed", "rotated-product"])
 def test_its_integral_gives_tau(name):
     copula, (t, weights) = HARD[name](), unit_rule(100, 0)

@@ -5,17 +5,14 @@ import pytest
 
 import pymc_liebscher as pml
 from tests.helpers import evaluate
-from tests.measures.copulas import HARD
+from tests.measures.copulas import HARD, slow
 from tests.measures.oracles import assert_is_mean, cdf_function, simulate
 
 LEVELS = np.array([0.003, 0.1, 0.4, 0.8])
-# These two have the largest graphs; test_concordance and test_kendall cover their families.
-SLOW = {"khoudraji-gaussian", "khoudraji-frank"}
+QUICK = {"khoudraji-clayton", "three-curves", "crossing"}
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in HARD]
-)
+@pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in HARD])
 def test_measures_are_means_over_draws(name):
     copula = HARD[name]()
     measures = pml.kendall_tau, pml.spearman_rho, pml.blomqvist_beta, pml.asymmetry

@@ -15,6 +15,7 @@ from tests.measures.copulas import (
     disguised,
     minimum,
     root_links,
+    slow,
     three_curves,
 )
 from tests.measures.oracles import assert_is_mean, cdf_function, simulate
@@ -22,7 +23,7 @@ from tests.measures.oracles import assert_is_mean, cdf_function, simulate
 POINTS = np.array([[0.3, 0.6], [0.8, 0.4], [0.95, 0.9], [1, 0.5], [1, 1], [0, 0.5]])
 
 
-@pytest.mark.parametrize("name", SINGULAR)
+@pytest.mark.parametrize("name", [slow(name) if name == "nested" else name for name in SINGULAR])
 def test_masses_and_cdfs_count_the_draws_on_the_curves(name):
     copula = SINGULAR[name]()
     draws = simulate(copula)

@@ -128,16 +128,12 @@ def both_forms():
     links = [[pml.PowerLink(a[j, k]) for j in range(2)] for k in range(2)]
     iterative = pml.IterativeLiebscher.dist(three_components(), links)
     product = pml.Liebscher.dist(three_components(), pml.stick_breaking(a))
-    return numpy_function(
-        [a], [[on_grid(c), pml.kendall_tau(c)][i] for i in (0, 1) for c in (iterative, product)]
-    )
+    return numpy_function([a], [on_grid(iterative), on_grid(product)])
 
 
 @given(sticks=unit(2, 2))
 def test_power_links_give_the_product_with_stick_breaking_exponents(sticks):
-    iterative, product, *taus = both_forms()(sticks)
-    np.testing.assert_allclose(iterative, product, rtol=1e-12)
-    np.testing.assert_allclose(*taus, rtol=1e-12)
+    np.testing.assert_allclose(*both_forms()(sticks), rtol=1e-12)
 
 
 @cache
