@@ -91,6 +91,7 @@ def test_data_and_censoring_follow_set_data():
     )
 
 
+@pytest.mark.slow
 def test_a_free_variable_is_sampled_on_the_real_line():
     margins = [pm.Weibull.dist(2, 3), pm.TruncatedNormal.dist(0, 1, lower=-1, upper=2)]
     with pm.Model() as model:

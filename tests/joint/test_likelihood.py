@@ -34,7 +34,7 @@ def assert_close(found, expected, tolerance=1e-9):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
 
-@pytest.mark.parametrize("discrete", [(), (1,), (0, 1)])
+@pytest.mark.parametrize("discrete", [(), (1,), pytest.param((0, 1), marks=pytest.mark.slow)])
 def test_every_pattern_in_two_dimensions(discrete):
     rows, codes = every_way([2, 5])
     continuous = [pm.Normal.dist(1, 2), pm.Weibull.dist(2, 3)]
@@ -58,7 +58,7 @@ def test_patterns_in_four_dimensions():
     )
 
 
-@pytest.mark.parametrize("flip", [False, True])
+@pytest.mark.parametrize("flip", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_many_patterns_of_gaps_share_one_graph(flip):
     rows, codes = every_way([0.5, 2, 1])
     rows, codes = rows[(codes < 1).all(axis=1)], codes[(codes < 1).all(axis=1)]
@@ -82,7 +82,10 @@ def test_many_patterns_of_gaps_share_one_graph(flip):
     assert_close(slopes, np.sum(differences, axis=1) / (2 * h), 1e-6)
 
 
-@pytest.mark.parametrize(("discrete", "code"), [((), 0), ((), 1), ((), -1), ((1,), 0)])
+@pytest.mark.parametrize(
+    ("discrete", "code"),
+    [((), 0), ((), 1), pytest.param((), -1, marks=pytest.mark.slow), ((1,), 0)],
+)
 def test_thirty_standard_deviations_out(discrete, code):
     rows = np.array(
         list(itertools.product([-30, 0.3, 30], [0, 3, 55] if discrete else [-30, 1, 30]))

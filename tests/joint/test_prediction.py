@@ -193,8 +193,9 @@ def test_a_singular_copula_with_and_without_margins():
     u = evaluate(singular(0.3, size=200_000), 0)
     with pm.Model():
         copula = singular(pm.Uniform("theta"))
+        pml.Simulator("u", copula, observed=u[:50], epsilon=0.1)
         idata = constant_posterior(0.3, 1)
-        both = pml.exceedance_probability(idata, copula, {0: 0.7, 1: 0.8})
+        both = pml.exceedance_probability(idata, "u", {0: 0.7, 1: 0.8})
         rare = pml.exceedance_probability(idata, copula, {0: 1 - 1e-8, 1: 1 - 1e-8})
         joint = pml.Joint.dist(copula, [pm.Normal.dist()] * 2)
         scaled = pml.return_period(idata, joint, dict(enumerate(stats.norm.ppf([0.7, 0.8]))))

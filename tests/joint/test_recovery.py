@@ -91,10 +91,11 @@ def test_results_show_the_gaps_and_have_one_log_likelihood_a_row(model, idata):
 
 
 def test_predictive_draws_are_complete_and_follow_new_covariates(model, idata):
+    options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "random_seed": 0}
     with pm.model.fgraph.clone_model(model):
         pm.set_data({"x": [0.0, 4.0]}, coords={"row": [0, 1]})
-        draws = pm.sample_posterior_predictive(idata, random_seed=0, progressbar=False)
-        prior = pm.sample_prior_predictive(5, random_seed=0)
+        draws = pm.sample_posterior_predictive(idata, progressbar=False, **options)
+        prior = pm.sample_prior_predictive(5, **options)
     y = draws.posterior_predictive["y"]
     assert prior.prior_predictive["y"].shape == (1, 5, 2, 2)
     assert y.sel(column="a").max() > 4

@@ -16,7 +16,7 @@ import pymc_liebscher as pml
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.joint.events import Span, log_probability
 from pymc_liebscher.joint.margins.closed_forms import uniform
-from tests.helpers import numpy_function
+from tests.helpers import evaluate, numpy_function
 from tests.studies.runner import markdown_table, repeat
 
 ROWS, REPETITIONS = 500, 100
@@ -32,8 +32,8 @@ METHODS = ("mid-ranks", "intervals")
 
 @cache
 def likelihoods(family):
-    """Return the two log-likelihoods of each distinct row, as functions of a column of taus."""
-    tau, first, second = pt.dcol(), pt.dmatrix(), pt.dmatrix()
+    """Return the two log-likelihoods of each distinct row, at several taus for each."""
+    tau, first, second = pt.dmatrix(), pt.dmatrix(), pt.dmatrix()
     copula = FAMILIES[family](tau)
     # This is the likelihood of RankIntervals, built once for all data sets.
     cells = {j: Span(*(uniform(end[:, j], 0.0, 1.0) for end in (first, second))) for j in range(2)}
@@ -43,32 +43,48 @@ def likelihoods(family):
     )
 
 
-def mode_and_sd(function, data, counts, tau, h=1e-3):
+@cache
+def samples(family, tau):
+    return evaluate(FAMILIES[family](tau, size=(REPETITIONS, ROWS)), random_seed=0)
+
+
+def modes_and_sds(function, data_sets, start, h=1e-3):
+    """Run Newton's method on several data sets at once; each is (counts, *arguments)."""
+    counts, *arguments = map(np.concatenate, zip(*data_sets, strict=True))
+    owner = np.repeat(range(len(data_sets)), [len(data[0]) for data in data_sets])
+    weights = counts[:, None] * np.eye(len(data_sets))[owner]
+    tau = np.full(len(data_sets), start)
     for _ in range(30):
-        left, middle, right = function(tau + np.array([[-h], [0], [h]]), *data) @ counts
+        left, middle, right = function(tau[owner] + [[-h], [0], [h]], *arguments) @ weights
         precision = (2 * middle - left - right) / h**2
         step = (right - left) / (2 * h * precision)
         tau += np.clip(step, -0.05, 0.05)
-        if abs(step) < 2e-3:
-            return tau, precision**-0.5
+        if (abs(step) < 3e-3).all():
+            return np.column_stack([tau, precision**-0.5])
     raise RuntimeError("Newton's method did not converge.")
 
 
 def run(family, tau, index):
-    u = numpy_function([], FAMILIES[family](tau, size=ROWS), random_seed=index)()
-    by_mid_ranks, by_intervals = likelihoods(family)
-    exact = mode_and_sd(by_mid_ranks, [pml.pseudo_observations(u)], np.ones(ROWS), tau)
-    result = {"unrounded": exact, "mid-ranks": [], "intervals": [], "largest": [], "distinct": []}
+    u = samples(family, tau)[index]
+    mid_ranks, intervals, largest, distinct = [], [], [], []
     for step in STEPS:
         data = np.round(stats.norm.ppf(u) / step)
         _, rows, counts = np.unique(data, axis=0, return_index=True, return_counts=True)
         low, high = (stats.rankdata(data, method, axis=0)[rows] for method in ("min", "max"))
-        ranks, ends = pml.pseudo_observations(data)[rows], [(low - 1) / ROWS, high / ROWS]
-        result["mid-ranks"].append(mode_and_sd(by_mid_ranks, [ranks], counts, exact[0]))
-        result["intervals"].append(mode_and_sd(by_intervals, ends, counts, exact[0]))
-        result["largest"].append((high - low + 1).max() / ROWS)
-        result["distinct"].append(np.unique(data[:, 0]).size)
-    return result
+        mid_ranks.append((counts, pml.pseudo_observations(data)[rows]))
+        intervals.append((counts, (low - 1) / ROWS, high / ROWS))
+        largest.append((high - low + 1).max() / ROWS)
+        distinct.append(np.unique(data[:, 0]).size)
+    by_mid_ranks, by_intervals = likelihoods(family)
+    untied = (np.ones(ROWS), pml.pseudo_observations(u))
+    unrounded, *rounded = modes_and_sds(by_mid_ranks, [untied, *mid_ranks], tau)
+    return {
+        "unrounded": unrounded,
+        "mid-ranks": rounded,
+        "intervals": modes_and_sds(by_intervals, intervals, unrounded[0]),
+        "largest": largest,
+        "distinct": distinct,
+    }
 
 
 def summary(fits, tau):
@@ -80,7 +96,9 @@ def summary(fits, tau):
 def main():
     rows, errors = [], []
     for family, tau in itertools.product(FAMILIES, TAUS):
-        results = repeat(f"ties-{family}-{tau}-{ROWS}", REPETITIONS, partial(run, family, tau))
+        results = repeat(
+            f"ties-{family}-{tau}-{ROWS}-{REPETITIONS}", REPETITIONS, partial(run, family, tau)
+        )
         found = {name: np.array([result[name] for result in results]) for name in results[0]}
         rows.append([family, tau, "none", ROWS, "", *summary(found["unrounded"], tau), "", ""])
         for i, step in enumerate(STEPS):
