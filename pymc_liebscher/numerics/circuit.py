@@ -38,7 +38,8 @@ class Circuit:
 
     def graph(self, stack: TensorVariable) -> TensorVariable:
         """Return the results from the entries, of shape (length, count, ...); both are logs."""
-        nodes = stack.reshape((self.length * self.count, *tuple(stack.shape)[2:]))
+        # A reshape would need the number of rows, which JAX may not know.
+        nodes = stack[np.divmod(np.arange(self.length * self.count), self.count)]
         for groups in stages(self):
             nodes = pt.concatenate([nodes, _log_sum_of_products(nodes, groups)])
         return nodes[-self.outputs :]

@@ -178,7 +178,7 @@ def test_copula_axioms(case, data):
 
 
 def _backends():
-    quick = {"KhoudrajiClayton", "Khoudraji-Clayton-4d"}
+    quick = {"KhoudrajiClayton"}
     for case in SMOOTH:
         for mode in ("CVM", "NUMBA", "JAX") if PYMC_6 else ("FAST_RUN",):
             marks = [pytest.mark.xdist_group(case.name)] + [pytest.mark.slow] * (

@@ -2,6 +2,7 @@ from functools import reduce
 from itertools import product
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from pytensor.graph.replace import vectorize_graph
@@ -55,3 +56,12 @@ def test_vectorising_adds_leading_axes():
     single = log_convolve(stack, "degree", 2, 3)
     found = evaluate(vectorize_graph(single, {stack: pt.constant(logs)}))
     np.testing.assert_allclose(found, list(map(numpy_function([stack], single), logs)))
+
+
+def test_the_default_backend_runs_the_kernel_and_its_gradient():
+    stack, logs = pt.dtensor3(), RNG.normal(size=(4, 3, 5))
+    value = log_convolve(stack, "subset", 4, 3)
+    outputs = [value, pt.grad(value.sum(), stack)]
+    found, expected = pytensor.function([stack], outputs), numpy_function([stack], outputs)
+    for a, b in zip(found(logs), expected(logs), strict=True):
+        np.testing.assert_allclose(a, b)
