@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import pymc_liebscher as pml
 
 COLUMNS = ["bill_length_mm", "body_mass_g"]
-SEED = 2019
+SAMPLER = {"random_seed": 2019, "cores": 2}
 
 
 def penguins() -> pd.DataFrame:
@@ -32,7 +32,7 @@ def fit_smooth(u: pd.DataFrame, draws: int) -> Any:
         theta = pm.Gamma("theta", 2, 0.25)
         pair = pml.KhoudrajiClayton("u", theta, pm.Uniform("p"), pm.Uniform("q"), observed=u)
         pm.Deterministic("tau", pml.kendall_tau(pair))
-        idata = pm.sample(draws, chains=4, target_accept=0.9, random_seed=SEED)
+        idata = pm.sample(draws, chains=4, target_accept=0.9, **SAMPLER)
         idata["posterior_predictive"] = _replicate(idata)
     return idata
 
@@ -44,16 +44,16 @@ def fit_singular(u: pd.DataFrame, draws: int) -> Any:
         pair = pml.Simulator("u", pml.ComonotonicLiebscher.dist(exponents), observed=u)
         pm.Deterministic("tau", pml.kendall_tau(pair))
         # The sticks switch labels, so PyMC's r-hat on them would be a false alarm.
-        idata = pm.sample_smc(draws, chains=2, random_seed=SEED, compute_convergence_checks=False)
+        idata = pm.sample_smc(draws, chains=2, compute_convergence_checks=False, **SAMPLER)
+        print(pml.check_abc(idata))
         idata["posterior_predictive"] = _replicate(idata)
     return idata
 
 
 def _replicate(idata: Any) -> Any:
     first = idata.isel(chain=[0], draw=[0])
-    return pm.sample_posterior_predictive(first, random_seed=SEED, progressbar=False)[
-        "posterior_predictive"
-    ]
+    replicate = pm.sample_posterior_predictive(first, random_seed=0, progressbar=False)
+    return replicate["posterior_predictive"]
 
 
 def save_figure(u: pd.DataFrame, fits: dict[str, Any], path: Path) -> None:
@@ -71,7 +71,7 @@ def save_figure(u: pd.DataFrame, fits: dict[str, Any], path: Path) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m pymc_liebscher", description=__doc__)
     parser.add_argument("--output", type=Path, default=Path("penguins.png"), help="the figure")
-    parser.add_argument("--draws", type=int, default=2000, help="per chain (default: 2000)")
+    parser.add_argument("--draws", type=int, default=1500, help="per chain (default: 1500)")
     options = parser.parse_args(arguments)
     if not options.output.parent.is_dir():
         parser.error(f"--output: the folder {options.output.parent} does not exist")

@@ -178,12 +178,10 @@ def test_copula_axioms(case, data):
 
 
 def _backends():
-    quick = {"KhoudrajiClayton"}
     for case in SMOOTH:
         for mode in ("CVM", "NUMBA", "JAX") if PYMC_6 else ("FAST_RUN",):
-            marks = [pytest.mark.xdist_group(case.name)] + [pytest.mark.slow] * (
-                case.name not in quick
-            )
+            quick = case.name == "KhoudrajiClayton" or (mode == "JAX" and "Clayton" in case.name)
+            marks = [pytest.mark.xdist_group(case.name), *[pytest.mark.slow] * (not quick)]
             yield pytest.param(case, mode, id=f"{case.name}-{mode}", marks=marks)
 
 
