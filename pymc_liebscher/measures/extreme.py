@@ -20,8 +20,6 @@ from pymc_liebscher.measures.quadrature import join_cuts, split_rule, sum_over_n
 from pymc_liebscher.measures.ridges import Ridge
 from pymc_liebscher.measures.structure import is_extreme_value, power_factors
 
-__all__ = ["integrate_directions", "is_extreme_value", "pickands_function", "ray", "slopes"]
-
 _PANEL_NODES = 48
 _NOT_EXTREME_VALUE = (
     "copula is not an extreme-value copula, so it has no Pickands function. Those are Gumbel, "
