@@ -81,6 +81,11 @@ def pseudo_observations(data: Any, ties: str = "average") -> Any:
     ValueError
         If a column holds text or infinite values, or has fewer than two distinct values.
 
+    Notes
+    -----
+    A fit to ranks takes the estimated margins as known. Its intervals are too narrow once Kendall's
+    tau is about 0.5 or more; :class:`Joint` carries the margins' uncertainty along.
+
     Examples
     --------
     >>> pseudo_observations([[10, 1.5], [30, 0.5], [20, 0.5]])
