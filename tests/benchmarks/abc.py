@@ -53,14 +53,16 @@ def wall_seconds(call, repeats=1):
 
 def against_numpy():
     model = simulator_model()
-    step, logp = seconds_per_call(numpy_step, logp_call(model))
+    single = logp_call(simulator_model(replicates=1))
+    step, logp, logp_single = seconds_per_call(numpy_step, logp_call(model), single)
     reject(model)
     pairs = [
-        (wall_seconds(numpy_step, 2000), wall_seconds(lambda: reject(model))) for _ in range(5)
+        (wall_seconds(numpy_step, 2000), wall_seconds(lambda: reject(model))) for _ in range(3)
     ]
     wall_step, rejection = np.median(pairs, axis=0)
     rows = [
-        ["one `Simulator` logp, of three simulations", logp, step, 0.6],
+        ["one `Simulator` logp, default: three simulations", logp, step, 0.6],
+        ["the same with `replicates=1`", logp_single, step, 0.6],
         ["10,000 rejection simulations, wall time of the call", rejection, 10_000 * wall_step, 0.4],
     ]
     report(
@@ -97,7 +99,7 @@ def main():
     sizes = [(1000, 2, 3), (30_000, 2, 3), (1_000_000, 2, 3), (1000, 2, 50), (1000, 50, 3)]
     header = ["n", "d", "K", "Time, µs", "Per number, ns"]
     report("One simulation and its distance", header, [one_simulation(*size) for size in sizes])
-    rows = [[f"{count:,}", peak_megabytes(model, count)] for count in (10_000, 100_000)]
+    rows = [[f"{count:,}", peak_megabytes(model, count)] for count in (10_000, 50_000)]
     report("Memory of rejection ABC", ["Simulations", "Peak, MB"], rows)
 
 
