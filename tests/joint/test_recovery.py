@@ -94,10 +94,10 @@ def test_predictive_draws_are_complete_and_follow_new_covariates(model, idata):
     options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "random_seed": 0}
     with pm.model.fgraph.clone_model(model):
         pm.set_data({"x": [0.0, 4.0]}, coords={"row": [0, 1]})
-        draws = pm.sample_posterior_predictive(idata, progressbar=False, **options)
-        prior = pm.sample_prior_predictive(5, **options)
-    y = draws.posterior_predictive["y"]
-    assert prior.prior_predictive["y"].shape == (1, 5, 2, 2)
+        draws = pm.sample_posterior_predictive(idata, predictions=True, progressbar=False, **options)
+    prior = pm.sample_prior_predictive(5, model=model, **options)
+    y = draws.predictions["y"]
+    assert prior.prior_predictive["y"].shape == (1, 5, N, 2)
     assert y.sel(column="a").max() > 4
     np.testing.assert_allclose(np.log(y.sel(column="b")).mean(["chain", "draw"]), [7, 9], atol=0.6)
 
