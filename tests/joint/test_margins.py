@@ -15,6 +15,9 @@ from pymc_liebscher.joint.margins.levels import logit
 from pymc_liebscher.joint.margins.reading import as_margin
 from tests.helpers import evaluate, numpy_function
 
+# PyMC 5 warns of its own call when it truncates a distribution without an icdf.
+pytestmark = pytest.mark.filterwarnings("ignore:Scan return signature:DeprecationWarning")
+
 
 class Example(NamedTuple):
     dist: object
@@ -143,6 +146,7 @@ EXAMPLES = {
         pm.Weibull.dist, (2, 3), lambda x, k, s: -mp.expm1(-((x / s) ** k)), (1e-30, 2, 90)
     ),
     "exponential": E(pm.Exponential.dist, (2,), lambda x, r: -mp.expm1(-r * x), (1e-30, 1, 400)),
+    "wald": E(pm.Wald.dist, (1, 2), wald_cdf, (0.002, 1, 8, 30, 900)),
     "pareto": E(pm.Pareto.dist, (3, 2), lambda x, a, m: 1 - (m / x) ** a, (2.000001, 3, 1e20)),
     "gamma": E(pm.Gamma.dist, (2, 3), lambda x, a, r: gamma_cdf(x * r, a), (1e-30, 0.5, 2, 300)),
     "peaked gamma": E(
@@ -230,7 +234,6 @@ EXAMPLES = {
         lambda m, s: pm.Censored.dist(pm.Normal.dist(m, s), -1, 50), (0.5, 1), mp.ncdf, (-1, 0, 30)
     ),
     # The rest have their far tails summed from the density.
-    "wald": E(pm.Wald.dist, (1, 2), wald_cdf, (0.002, 1, 8, 30, 900), 1e-7),
     "triangular": E(
         lambda c: pm.Triangular.dist(0, 1, c),
         (0.4,),

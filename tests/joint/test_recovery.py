@@ -94,7 +94,9 @@ def test_predictive_draws_are_complete_and_follow_new_covariates(model, idata):
     options = {"compile_kwargs": {"mode": "FAST_COMPILE"}, "random_seed": 0}
     with pm.model.fgraph.clone_model(model):
         pm.set_data({"x": [0.0, 4.0]}, coords={"row": [0, 1]})
-        draws = pm.sample_posterior_predictive(idata, predictions=True, progressbar=False, **options)
+        draws = pm.sample_posterior_predictive(
+            idata, predictions=True, progressbar=False, **options
+        )
     prior = pm.sample_prior_predictive(5, model=model, **options)
     y = draws.predictions["y"]
     assert prior.prior_predictive["y"].shape == (1, 5, N, 2)

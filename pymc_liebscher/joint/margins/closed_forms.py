@@ -14,8 +14,13 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.margins.incomplete import beta_tails, gamma_tails
-from pymc_liebscher.joint.margins.levels import from_log_hazard, from_smaller_tail, zero
-from pymc_liebscher.numerics.logspace import log_softplus, safe_log, softplus
+from pymc_liebscher.joint.margins.levels import (
+    from_log_hazard,
+    from_one_tail,
+    from_smaller_tail,
+    zero,
+)
+from pymc_liebscher.numerics.logspace import log_add, log_softplus, log_subtract, safe_log, softplus
 from pymc_liebscher.numerics.normal import log_mills_ratio, log_normal_density
 
 T: TypeAlias = TensorVariable
@@ -73,6 +78,15 @@ def weibull(x: T, shape: T, scale: T) -> Coordinate:
     return from_log_hazard(shape * (safe_log(x) - pt.log(scale))).reflected
 
 
+def wald(x: T, mu: T, lam: T, shift: T) -> Coordinate:
+    # PyMC 5's own log-cdf is wrong unless lam is 1.
+    x = pt.maximum(x - shift, 1e-100)
+    a, b = (pt.sqrt(lam / x) * (x / mu + sign) for sign in (-1, 1))
+    near, far = log_mills_ratio(pt.switch(a < 0, -a, a)), log_mills_ratio(b)
+    log_ratio = pt.switch(a < 0, log_add(near, far), log_subtract(near, far))
+    return from_one_tail(log_normal_density(a) + log_ratio, a < 0)
+
+
 def pareto(x: T, alpha: T, m: T) -> Coordinate:
     return Coordinate.from_x(alpha * pt.log1p(_positive_part((x - m) / m))).reflected
 
@@ -126,6 +140,7 @@ _BY_DISTRIBUTION: dict[Any, Callable[..., Coordinate]] = {
     pm.Gumbel: lambda x, mu, beta: from_log_hazard((mu - x) / beta),
     pm.Weibull: weibull,
     pm.Exponential: lambda x, scale: weibull(x, 1.0, scale),
+    pm.Wald: wald,
     pm.Pareto: pareto,
     pm.Gamma: lambda x, a, scale: gamma_tails(a, safe_log(x) - pt.log(scale)),
     pm.InverseGamma: lambda x, a, beta: gamma_tails(a, pt.log(beta) - safe_log(x)).reflected,
