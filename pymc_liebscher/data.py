@@ -43,13 +43,15 @@ def _numbers(column: pd.Series, argument: str, name: Any) -> np.ndarray:
     if column.dtype.kind not in "biuf":
         entries = column.astype(object)
         present = entries.notna()
-        for entry in entries[present]:
-            if not isinstance(entry, Real | Decimal | np.bool_):
-                raise ValueError(
-                    f"{where} is not numeric: it holds {entry!r}. Leave the column out, or convert "
-                    "it (pd.to_numeric; read_csv's decimal=, thousands= and na_values=; "
-                    ".cat.codes for ordered categories)."
-                )
+        strays = [e for e in entries[present] if not isinstance(e, Real | Decimal | np.bool_)]
+        if strays:
+            # One bad cell makes read_csv keep the whole column as text, so find that cell.
+            unreadable = pd.to_numeric(pd.Series(map(str, strays)), errors="coerce").isna()
+            raise ValueError(
+                f"{where} is not numeric: it holds {strays[unreadable.argmax()]!r}. Leave the "
+                "column out, or convert it (pd.to_numeric; read_csv's sep=, decimal=, thousands= "
+                "and na_values=; .cat.codes for ordered categories)."
+            )
         column = entries.where(present, np.nan)
     values = column.to_numpy(dtype="float64", na_value=np.nan, copy=True)
     if np.isinf(values).any():

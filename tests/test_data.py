@@ -60,6 +60,7 @@ def test_ties_follow_scipy_in_any_row_order(ties, values):
     [
         (["x", "y", "z"], "not numeric"),
         (["1", "2", "3"], "not numeric"),
+        (["1.5", "1,200.5", "3"], "'1,200.5'"),
         (pd.date_range("2020", periods=3), "not numeric"),
         ([1j, 2, 3], "not numeric"),
         ([1, np.inf, 2], "infinite"),

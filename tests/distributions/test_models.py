@@ -82,7 +82,7 @@ def test_dims_and_data_resize_predictions():
         pml.ComonotonicLiebscher("v", exponents, dims=("row", "variable"))
         pm.set_data({"x": np.zeros(9), "u_data": np.full((9, 2), 0.5)}, coords={"row": range(9)})
     model = cloudpickle.loads(cloudpickle.dumps(model.copy()))
-    prior = pm.sample_prior_predictive(3, model=model, compile_kwargs=FAST)
+    prior = pm.sample_prior_predictive(3, model=model, compile_kwargs=dict(FAST))
     assert prior.prior_predictive["u"].shape == prior.prior["v"].shape == (1, 3, 9, 2)
 
 
