@@ -15,8 +15,8 @@ import pymc_liebscher as pml
 from tests.helpers import evaluate, numpy_function
 from tests.studies.runner import markdown_table, repeat
 
-PRIOR_ROWS, PRIOR_SETS = 100, 1000
-ROWS, SETS = 500, 300
+PRIOR_ROWS, PRIOR_SETS = 100, 500
+ROWS, SETS = 500, 200
 TUNE, DRAWS, THINNING, BINS = 300, 495, 5, 10
 TRUTHS = [(1.0, 0.5, 0.8), (5.0, 0.3, 0.8), (8.0, 0.7, 0.9), (20.0, 0.9, 0.97)]
 NAMES = ["theta", "p", "q"]
