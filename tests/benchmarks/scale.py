@@ -23,11 +23,12 @@ def figures(call):
 
 
 def by_rows():
-    model = library_model(simulate(ROWS), mutable=True)
-    call = gradient_call(model)
+    mutable = library_model(simulate(ROWS), mutable=True)
+    call = gradient_call(mutable)
     for n in (1000, 10_000, 100_000, 1_000_000):
-        model.set_data("data", simulate(n))
-        yield [f"{n:,}", *figures(call)]
+        u = simulate(n)
+        mutable.set_data("data", u)
+        yield [f"{n:,}", *figures(gradient_call(library_model(u))), *figures(call)]
 
 
 def product(components, d):
@@ -57,7 +58,7 @@ def by_structure():
 
 if __name__ == "__main__":
     costs = ["Time, ms", "Peak memory, MB"]
-    report("Khoudraji-Clayton, with the data in `pm.Data`", ["Rows", *costs], by_rows())
+    report("Khoudraji-Clayton", ["Rows", *costs, "In `pm.Data`, ms", "In `pm.Data`, MB"], by_rows())
     report(
         f"Products, n = {ROWS:,}",
         ["Components", "K", "d", *costs, "Compilation, s"],

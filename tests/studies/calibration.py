@@ -1,6 +1,6 @@
 """Is NUTS calibrated for Khoudraji-Clayton, and do its intervals cover when it is given ranks?
 
-Needs nutpie, which compiles each model once and then swaps its data.
+Needs nutpie, which compiles the model once and then swaps its data.
 """
 
 from functools import cache, partial
@@ -9,9 +9,10 @@ import numpy as np
 import nutpie
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import special, stats
+from scipy import stats
 
 import pymc_liebscher as pml
+from tests.benchmarks.common import library_model
 from tests.helpers import evaluate, numpy_function
 from tests.studies.runner import markdown_table, repeat
 
@@ -22,25 +23,9 @@ TRUTHS = [(1.0, 0.5, 0.8), (5.0, 0.3, 0.8), (8.0, 0.7, 0.9), (20.0, 0.9, 0.97)]
 NAMES = ["theta", "p", "q"]
 
 
-def priors():
-    return pm.Gamma("theta", 2, 0.25), pm.Uniform("p"), pm.Uniform("q")
-
-
 @cache
 def copula_model(rows):
-    with pm.Model() as model:
-        pml.KhoudrajiClayton("u", *priors(), observed=pm.Data("data", np.full((rows, 2), 0.5)))
-    return nutpie.compile_pymc_model(model)
-
-
-@cache
-def joint_model(rows):
-    with pm.Model() as model:
-        mu, sigma = pm.Normal("mu", 0, 2, shape=2), pm.LogNormal("sigma", shape=2)
-        margins = [pm.Normal.dist(mu[j], sigma[j]) for j in range(2)]
-        data = pm.Data("data", np.random.default_rng(0).normal(size=(rows, 2)))
-        pml.Joint("x", pml.KhoudrajiClayton.dist(*priors()), margins, observed=data)
-    return nutpie.compile_pymc_model(model)
+    return nutpie.compile_pymc_model(library_model(np.full((rows, 2), 0.5), mutable=True))
 
 
 def simulate(rng, rows, theta, p, q):
@@ -51,10 +36,10 @@ def simulate(rng, rows, theta, p, q):
     return np.exp(-np.minimum(x / shapes, rng.exponential(size=(rows, 2)) / (1 - shapes)))
 
 
-def fit(compile_model, data, seed):
+def fit(data, seed):
     """Return draws of (theta, p, q), and the number of divergences."""
     result = nutpie.sample(
-        compile_model(len(data)).with_data(data=data),
+        copula_model(len(data)).with_data(data=data),
         draws=DRAWS,
         tune=TUNE,
         chains=1,
@@ -84,7 +69,7 @@ def rank_of_truth(index):
     rng = np.random.default_rng([0, index])
     truth = rng.gamma(2, 4), *rng.uniform(size=2)
     u = simulate(rng, PRIOR_ROWS, *truth)
-    draws, divergences = fit(copula_model, u, index + 1)
+    draws, divergences = fit(u, index + 1)
     parameters = np.vstack([truth, draws[::THINNING]])
     # The likelihood depends on the data, so it would expose a posterior that ignored them.
     quantities = np.column_stack([with_beta(parameters), log_likelihood()(parameters, u)])
@@ -106,17 +91,10 @@ def calibration_table():
     return f"{table}\n\n{diverged} of {PRIOR_SETS} fits had a divergence."
 
 
-GIVEN = {
-    "uniforms": (copula_model, lambda u: u),
-    "ranks": (copula_model, pml.pseudo_observations),
-    "Joint": (joint_model, special.ndtri),
-}
-
-
 def summary(truth, given, index):
-    compile_model, transform = GIVEN[given]
     u = simulate(np.random.default_rng([1, index]), ROWS, *truth)
-    draws = with_beta(fit(compile_model, transform(u), index + 1)[0])
+    data = pml.pseudo_observations(u) if given == "ranks" else u
+    draws = with_beta(fit(data, index + 1)[0])
     return {"quantiles": np.quantile(draws, [0.05, 0.5, 0.95], axis=0)}
 
 
@@ -140,7 +118,6 @@ def coverage_row(truth, given):
 
 def coverage_table():
     rows = [coverage_row(truth, given) for truth in TRUTHS for given in ("uniforms", "ranks")]
-    rows.append(coverage_row(TRUTHS[-1], "Joint"))
     header = ["theta, p, q", "tau", "Given", *NAMES, "beta", "Bias of theta", "Stretch"]
     return markdown_table(header, rows)
 
