@@ -23,7 +23,7 @@ def numeric_table(data: Any, argument: str = "data") -> tuple[np.ndarray, list |
     if isinstance(data, pd.Series):
         return _numbers(data, argument, data.name or 0), None
     if isinstance(data, np.ma.MaskedArray):
-        data = np.where(np.ma.getmaskarray(data), None, data.data.astype(object))
+        data = np.where(np.ma.getmaskarray(data), np.nan, data.data.astype(object))
     array = np.array(data, dtype=object) if isinstance(data, list | tuple) else np.asarray(data)
     if array.ndim == 0 or (array.size and isinstance(array.flat[0], list | tuple | np.ndarray)):
         raise ValueError(

@@ -39,7 +39,7 @@ class CopulaDistribution(pm.Continuous):
         copula = as_copula(
             cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable})
         )
-        _refuse_invalid_constants(copula)
+        refuse_invalid_constants(copula)
         if observed is not None:
             values = check_observed(observed, copula.d)
             _check_rows(copula, values)
@@ -52,11 +52,11 @@ class CopulaDistribution(pm.Continuous):
     @classmethod
     def _wrap(cls, copula: Copula, **kwargs: Any) -> TensorVariable:
         if kwargs.get("shape") is not None:
-            _check_last_axis(kwargs["shape"], copula.d)
+            check_last_axis(kwargs["shape"], copula.d)
         return _Wrapper.dist([copula], label=cls.__name__, **kwargs)
 
 
-def _refuse_invalid_constants(copula: Parametrised) -> None:
+def refuse_invalid_constants(copula: Parametrised) -> None:
     for condition, rule in copula.constraints():
         holds = known_value(condition)
         if holds is not None and not holds.all():
@@ -75,7 +75,7 @@ def _check_rows(copula: Copula, observed: Any) -> None:
             )
 
 
-def _check_last_axis(shape: Any, d: int) -> None:
+def check_last_axis(shape: Any, d: int) -> None:
     """PyMC ignores the last entry of ``shape``, so a wrong one would pass unnoticed."""
     *_, last = (shape,) if isinstance(shape, Integral) else tuple(shape)
     if isinstance(last, SharedVariable):

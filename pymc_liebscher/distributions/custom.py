@@ -1,7 +1,7 @@
 """The base class of users' own families."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, ClassVar
 
@@ -57,17 +57,17 @@ class BivariateFamily(CopulaDistribution):
             raise TypeError(
                 f"{cls.__name__} takes the parameters in its bounds, {list(cls.bounds)}: {error}."
             ) from None
-        _refuse_if_no_copula(cls)
+        _refuse_if_no_copula(cls.__name__, cls.log_cdf, tuple(map(tuple, cls.bounds.values())))
         return cls._wrap(Custom(cls.__name__, cls.log_cdf, cls.bounds, parameters), **kwargs)
 
 
 @cache
-def _refuse_if_no_copula(family: type[BivariateFamily]) -> None:
+def _refuse_if_no_copula(name: str, log_cdf: Callable, bounds: tuple) -> None:
     """Check the axioms on a grid, at one typical value of the parameters."""
-    typical = [_typical(low, high) for low, high in family.bounds.values()]
+    typical = [_typical(low, high) for low, high in bounds]
     levels = np.append(np.linspace(0.02, 0.98, 25), 1 - 1e-9)
     log_u, log_v = map(as_float, np.meshgrid(np.log(levels), np.log(levels)))
-    cdf = evaluate(pt.exp(family.log_cdf(log_u, log_v, *map(as_float, typical))))
+    cdf = evaluate(pt.exp(log_cdf(log_u, log_v, *map(as_float, typical))))
     if not np.allclose([cdf[-1], cdf[:, -1]], levels, atol=1e-5):
         fault = "its margins are not uniform: C(u, 1) must be u, and C(1, v) must be v"
     elif not np.all(np.diff(np.diff(cdf, axis=0, prepend=0), axis=1, prepend=0) > -1e-9):
@@ -75,7 +75,7 @@ def _refuse_if_no_copula(family: type[BivariateFamily]) -> None:
     else:
         return
     raise ValueError(
-        f"{family.__name__}.log_cdf is not a copula at the parameters {typical}: {fault}. Check "
+        f"{name}.log_cdf is not a copula at the parameters {typical}: {fault}. Check "
         "the bounds, and that the formula takes and returns logarithms."
     )
 

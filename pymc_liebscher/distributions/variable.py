@@ -116,7 +116,7 @@ def checked(expression: TensorVariable, tree: Parametrised, fatal: bool = False)
     return check_parameters(expression, *conditions, msg=message, can_be_replaced_by_ninf=not fatal)
 
 
-def _with_width(value: TensorVariable, d: int) -> TensorVariable:
+def with_width(value: TensorVariable, d: int) -> TensorVariable:
     if value.ndim == 0 or value.type.shape[-1] not in (None, d):
         raise ValueError(
             f"value must have the copula's {d} variables on its last axis, but its shape is "
@@ -130,7 +130,7 @@ def _copula_logp(
     op: CopulaRV, values: list, rng: Any, size: Any, *parameters: Any, **kwargs: Any
 ) -> TensorVariable:
     copula = op.template.with_parameters(parameters)
-    u = _with_width(values[0], copula.d)
+    u = with_width(values[0], copula.d)
     inside = (u > 0) & (u < 1)
     logp = log_density(copula, Point.from_u(pt.switch(inside, u, 0.5), copula.d))
     logp = pt.switch(inside.all(axis=-1), logp, -np.inf)
@@ -142,7 +142,7 @@ def _copula_logcdf(
     op: CopulaRV, value: Any, rng: Any, size: Any, *parameters: Any, **kwargs: Any
 ) -> TensorVariable:
     copula = op.template.with_parameters(parameters)
-    u = _with_width(value, copula.d)
+    u = with_width(value, copula.d)
     impossible = u <= 0
     logcdf = copula.log_cdf(Point.from_u(pt.switch(impossible | (u >= 1), 1.0, u), copula.d))
     logcdf = pt.switch(impossible.any(axis=-1), -np.inf, restore_infinity(logcdf))

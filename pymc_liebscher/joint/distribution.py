@@ -10,7 +10,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.distributions.base import _check_last_axis, _refuse_invalid_constants
+from pymc_liebscher.distributions.base import check_last_axis, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import column_dims
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.base import NoDensityError
@@ -37,7 +37,7 @@ class SklarDistribution(pm.Distribution):
     @classmethod
     def dist(cls, sklar: Sklar, codes: TensorVariable, **kwargs: Any) -> TensorVariable:
         if kwargs.get("shape") is not None:
-            _check_last_axis(kwargs["shape"], sklar.d)
+            check_last_axis(kwargs["shape"], sklar.d)
         return super().dist([sklar, codes], **kwargs)
 
 
@@ -47,7 +47,7 @@ def observe(
     """Add an observed variable to the model; ``values`` are the numbers of the user's ``table``."""
     if not sklar.copula.has_density:
         raise NoDensityError
-    _refuse_invalid_constants(sklar)
+    refuse_invalid_constants(sklar)
     check_rows(sklar, values.shape[:-1])
     kinds = current_value(sklar.kinds(pt.constant(values), codes))
     if kinds is not None:
@@ -121,7 +121,7 @@ class Joint(pm.Distribution):
         if observed is None:
             if censored is not None:
                 raise ValueError("censored describes data, but there are none. Pass `observed`.")
-            _refuse_invalid_constants(sklar)
+            refuse_invalid_constants(sklar)
             return super().__new__(cls, name, copula, margins, **kwargs)
         values, labels, censored = read_observed(observed, censored, sklar.d)
         codes = as_codes(censored, sklar.d)

@@ -20,7 +20,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.utils import safe_signature
 
-from pymc_liebscher.distributions.variable import _with_width, checked, resize
+from pymc_liebscher.distributions.variable import checked, resize, with_width
 from pymc_liebscher.families.base import Copula, NoDensityError
 from pymc_liebscher.families.point import Coordinate, stack_last
 from pymc_liebscher.families.randomness import Randomness
@@ -103,7 +103,7 @@ def _joint_logp(
     sklar = op.template.with_parameters(parameters)
     if not sklar.copula.has_density:
         raise NoDensityError
-    logp = log_likelihood(sklar, _with_width(values[0], sklar.d), as_codes(censored, sklar.d))
+    logp = log_likelihood(sklar, with_width(values[0], sklar.d), as_codes(censored, sklar.d))
     return maybe_resize(checked(logp, sklar), size)
 
 
@@ -112,7 +112,7 @@ def _joint_logcdf(
     op: JointRV, value: Any, rng: Any, size: Any, censored: Any, *parameters: Any, **kwargs: Any
 ) -> TensorVariable:
     sklar = op.template.with_parameters(parameters)
-    value = _with_width(value, sklar.d)
+    value = with_width(value, sklar.d)
     unbounded, impossible = pt.isnan(value) | pt.eq(value, np.inf), pt.eq(value, -np.inf)
     finite = pt.switch(unbounded | impossible, 1.0, value)
     event: Event = {
