@@ -1,17 +1,20 @@
-"""Build from the repository's root, so that links to the notebooks work here and there alike:
+"""Build with ``sphinx-build -W docs docs/_build/html``."""
 
-sphinx-build -W -c docs . docs/_build
-"""
+import shutil
+from pathlib import Path
+
+DOCS = Path(__file__).parent
 
 project = "pymc-liebscher"
-root_doc = "docs/index"
-include_patterns = ["docs/*.md", "docs/generated/*.rst", "notebooks/*.ipynb"]
+exclude_patterns = ["_build", "_templates", "jupyter_execute"]
+templates_path = ["_templates"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
 napoleon_use_rtype = False
 highlight_language = "python"
 
@@ -19,3 +22,16 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = False
 html_show_sourcelink = False
+
+
+def _relink(app, docname, source):
+    """Links are written for the repository, where the notebooks lie beside this folder."""
+    source[0] = source[0].replace("../notebooks/", "notebooks/").replace("../docs/", "../")
+
+
+def setup(app):
+    scripts = shutil.ignore_patterns("*.py", ".*")
+    shutil.copytree(
+        DOCS.parent / "notebooks", DOCS / "notebooks", ignore=scripts, dirs_exist_ok=True
+    )
+    app.connect("source-read", _relink)

@@ -14,6 +14,8 @@ from tests.studies.runner import markdown_table, repeat
 
 EXPONENTS = [[0.1, 0.3, 0.6], [0.5, 0.35, 0.15]]
 SIMULATIONS = 100_000
+# The kernel must vanish on the rest, which are mostly K = 2: the best tenth lacks 1% of its weight.
+KEPT = 30_000
 
 
 @cache
@@ -30,7 +32,7 @@ def shares(counts, weights=None):
 def run(index):
     rng = np.random.default_rng([8, index])
     single, default = model(1), model(None)
-    idata = pml.sample_rejection_abc(10_000, SIMULATIONS, single, rng, progressbar=False)
+    idata = pml.sample_rejection_abc(KEPT, SIMULATIONS, single, rng, progressbar=False)
     counts, distances = idata.posterior["K"].values[0], idata.sample_stats["distance"].values[0]
     kernel = np.exp(-0.5 * (distances / single["u_epsilon"].get_value()) ** 2)
     return {
