@@ -5,7 +5,18 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+SHARING_FITS = ("test_recovery", "test_results", "test_workflow")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep tests that share a fit on one worker, so that it runs once."""
+    for item in items:
+        if item.path.stem in SHARING_FITS:
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))

@@ -59,6 +59,7 @@ def test_an_uninformative_distance_returns_the_prior():
         assert set(pml.check_abc(idata, model=model).problems) == {"prior"}
 
 
+@pytest.mark.slow
 def test_smc_agrees_with_a_long_rejection_run():
     copula = pml.ComonotonicLiebscher.dist([[0.1, 0.3, 0.6], [0.5, 0.35, 0.15]], size=50)
     u = pml.pseudo_observations(evaluate(copula, 0))

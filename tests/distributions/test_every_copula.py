@@ -180,7 +180,9 @@ def test_copula_axioms(case, data):
 def _backends():
     for case in SMOOTH:
         for mode in ("CVM", "NUMBA", "JAX") if PYMC_6 else ("FAST_RUN",):
-            quick = case.name == "KhoudrajiClayton" or (mode == "JAX" and "Clayton" in case.name)
+            # By default the C backend is tested on PyMC 5 alone.
+            quick = case.name == "KhoudrajiClayton" and mode != "CVM"
+            quick |= mode == "JAX" and "Clayton" in case.name
             marks = [pytest.mark.xdist_group(case.name), *[pytest.mark.slow] * (not quick)]
             yield pytest.param(case, mode, id=f"{case.name}-{mode}", marks=marks)
 
