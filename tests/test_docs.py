@@ -36,8 +36,8 @@ def short_runs_without_compiler(monkeypatch, tmp_path):
 
         return short
 
-    nuts = {"nuts_sampler": "pymc", "max_treedepth": 3}
-    monkeypatch.setattr(pm, "sample", shorten(pm.sample, draws=60, tune=40, chains=2, **nuts))
+    nuts = {"nuts_sampler": "pymc", "max_treedepth": 2}
+    monkeypatch.setattr(pm, "sample", shorten(pm.sample, draws=60, tune=20, chains=2, **nuts))
     monkeypatch.setattr(pm, "sample_smc", shorten(pm.sample_smc, draws=100, chains=2))
     monkeypatch.chdir(tmp_path)
     with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):

@@ -11,9 +11,10 @@ from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import CASES
 from tests.helpers import evaluate
 
-# These two families are drawn by root finding, which is slow without a compiler.
+# Root finding is slow without a compiler.
+BY_BISECTION = "Husler|Galambos|AliMikhailHaq|own-links"
 SWEEP = [
-    pytest.param(case, marks=pytest.mark.slow) if re.search("Husler|Galambos", case.name) else case
+    pytest.param(case, marks=pytest.mark.slow) if re.search(BY_BISECTION, case.name) else case
     for case in CASES
 ]
 

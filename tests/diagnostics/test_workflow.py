@@ -66,6 +66,7 @@ def test_khoudraji_clayton_wins_on_the_penguins(penguins, rival):
     assert list(az.compare(fits).index) == list(fits)
 
 
+@pytest.mark.slow
 def test_checks_of_abc_fits():
     u = pml.pseudo_observations(marshall_olkin(np.random.default_rng(0), 100, (0.4, 0.8)))
     with pm.Model():

@@ -45,6 +45,7 @@ def test_every_pattern_in_two_dimensions(discrete):
     assert_close(found, oracle.log_likelihood(EXACT, cdfs, rows, codes, discrete))
 
 
+@pytest.mark.slow
 def test_patterns_in_four_dimensions():
     rows = np.array([[2, 1, 3, 0], [NAN, 2, 4, 1], [0.5, NAN, NAN, 2], [1, 3, 0, 2], [1, 2, 3, 4]])
     codes = np.array([[0, 0, 0, 0], [0, 1, 0, 0], [-1, 0, 0, 1], [1, -1, 0, 0], [0, 0, 1, -1]])
@@ -122,6 +123,7 @@ def test_counts_far_from_the_diagonal_under_strong_dependence():
     assert_close(evaluate(pm.logp(joint, rows)), expected)
 
 
+@pytest.mark.slow
 def test_differences_that_cancel_in_three_dimensions():
     rows = np.array([[0.3, 1, 55], [0.3, 30, 2], [-1, 0.5, 18]])
     codes = np.array([[0, 0, 0], [0, 1, 0], [0, 0, 0]])
@@ -138,6 +140,7 @@ def test_differences_that_cancel_in_three_dimensions():
     np.testing.assert_allclose(slope, (exact(2.001) - exact(1.999)).sum() / 0.002, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_point_masses_in_a_continuous_margin():
     rows = np.array([[0, 0.5], [1.5, 0.5], [1.5, 2], [0, 2], [0, -1]])
     margins = [pm.HurdleLogNormal.dist(0.7, 0, 1), pm.Censored.dist(pm.Normal.dist(), -1, 2)]
