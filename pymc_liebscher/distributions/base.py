@@ -63,16 +63,23 @@ def refuse_invalid_constants(copula: Parametrised) -> None:
             raise ParameterValueError(f"{rule}. Change the constant that was given.")
 
 
-def _check_rows(copula: Copula, observed: Any) -> None:
-    rows = pt.as_tensor(observed).type.shape[:-1]
-    for tensor, core_ndim in zip(copula.parameters, copula.parameter_ndims, strict=True):
+def misfitting_batch(tree: Parametrised, rows: tuple[int | None, ...]) -> tuple | None:
+    """Return the batch shape of the first parameter that does not broadcast to the rows."""
+    for tensor, core_ndim in zip(tree.parameters, tree.parameter_ndims, strict=True):
         batch = tensor.type.shape[: tensor.ndim - core_ndim]
         pairs = zip(batch[::-1], rows[::-1], strict=False)
         if any(length not in (None, 1) and row not in (None, length) for length, row in pairs):
-            raise ValueError(
-                f"A parameter has batch shape {batch}, but observed has {rows} rows. Give "
-                "parameters that are scalars or have one value per row."
-            )
+            return batch
+    return None
+
+
+def _check_rows(copula: Copula, observed: Any) -> None:
+    rows = pt.as_tensor(observed).type.shape[:-1]
+    if (batch := misfitting_batch(copula, rows)) is not None:
+        raise ValueError(
+            f"A parameter has batch shape {batch}, but observed has {rows} rows. Give "
+            "parameters that are scalars or have one value per row."
+        )
 
 
 def check_last_axis(shape: Any, d: int) -> None:

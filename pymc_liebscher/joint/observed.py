@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import evaluate
 from pymc_liebscher.data import numeric_table
+from pymc_liebscher.distributions.base import misfitting_batch
 from pymc_liebscher.distributions.observed import check_width
 from pymc_liebscher.joint.likelihood import current_value
 from pymc_liebscher.joint.margins.levels import is_one, is_zero
@@ -77,13 +78,11 @@ def check_rows(sklar: Sklar, rows: tuple[int, ...]) -> None:
     """Refuse parameters that do not broadcast to the rows of the data."""
     trees = {"copula": sklar.copula} | {f"margins[{j}]": m for j, m in enumerate(sklar.margins)}
     for name, tree in trees.items():
-        for tensor, core_ndim in tree._leaves():
-            batch = tensor.type.shape[: tensor.ndim - core_ndim]
-            if any(a not in (None, 1, b) for a, b in zip(batch[::-1], rows[::-1], strict=False)):
-                raise ValueError(
-                    f"{name} has a parameter of batch shape {batch}, but the rows of observed "
-                    f"have shape {rows}. Give a scalar, or one value for each row."
-                )
+        if (batch := misfitting_batch(tree, rows)) is not None:
+            raise ValueError(
+                f"{name} has a parameter of batch shape {batch}, but the rows of observed "
+                f"have shape {rows}. Give a scalar, or one value for each row."
+            )
 
 
 def check_support(sklar: Sklar, values: np.ndarray, codes: np.ndarray, labels: list) -> None:
