@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.graph.traversal import graph_inputs
 from pytensor.link.vm import VMLinker
 from pytensor.scan.op import Scan
+from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.numerics.graphs import is_constant
 
@@ -81,3 +84,12 @@ def known_value(variable: Variable) -> np.ndarray | None:
     if isinstance(variable, Constant):
         return np.asarray(variable.data)
     return np.asarray(evaluate(variable)) if is_constant(variable) else None
+
+
+def current_value(tensor: TensorVariable) -> np.ndarray | None:
+    """Return the value of a tensor that depends on nothing but constants and ``pm.Data``."""
+    for root in graph_inputs([tensor]):
+        data = isinstance(root, SharedVariable) and isinstance(root, TensorVariable)
+        if not (data or isinstance(root, Constant)):
+            return None
+    return np.asarray(evaluate(tensor))

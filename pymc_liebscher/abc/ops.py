@@ -4,9 +4,7 @@ Importing this module loads Numba, so the rest of the package imports it where i
 """
 
 import warnings
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,8 +23,8 @@ from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.guards import USE_ABC, SimulatorMisuseError
 from pymc_liebscher.distributions.observed import check_observed
 from pymc_liebscher.families.base import Copula
-from pymc_liebscher.kernels import exponentials, hilbert, ranks, simulation
 from pymc_liebscher.kernels.simulation import product_distance
+from pymc_liebscher.numerics.source import source_key
 
 
 class SeedRV(UniformRV, SimulatorRV):
@@ -88,8 +86,7 @@ def _funcify_kernel_distance(op: KernelDistance, **kwargs: Any) -> tuple[Callabl
         parameters = exponents.copy(), thetas.copy()
         return np.array(product_distance(int(seed.item()), *parameters, *settings, *copies))
 
-    files = [__file__, *(module.__file__ for module in (exponentials, hilbert, ranks, simulation))]
-    return kernel_distance, zlib.crc32(b"".join(Path(str(file)).read_bytes() for file in files))
+    return kernel_distance, source_key("abc/ops.py", "kernels/*.py")
 
 
 class PythonDistance(_Distance):

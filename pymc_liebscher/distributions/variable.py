@@ -1,5 +1,6 @@
 """The PyTensor random variable of a copula, and what PyMC dispatches on it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,9 +71,8 @@ def copula_variable(
     else:
         shape = ()
     random = Randomness(rng)
-    guarded = template.map_parameters(lambda tensor, _: checked(tensor, template, fatal=True))
     # Only rounding can put a draw on the boundary.
-    draws = pt.clip(pt.exp(-guarded.draw(random, shape)), *_INSIDE)
+    draws = pt.clip(pt.exp(-guarded(template).draw(random, shape)), *_INSIDE)
     cores = ",".join(
         f"({','.join(f'p{i}_{axis}' for axis in range(ndim))})"
         for i, ndim in enumerate(copula.parameter_ndims)
@@ -108,12 +108,26 @@ def as_copula(variable: Any, argument: str = "copula") -> Copula:
 
 def checked(expression: TensorVariable, tree: Parametrised, fatal: bool = False) -> TensorVariable:
     """Attach the parameter constraints. Unless ``fatal``, a model turns a failure into -inf."""
+    return _checker(tree, fatal)(expression)
+
+
+def guarded(copula: Copula) -> Copula:
+    """Return the copula with parameters that raise an error if they are invalid, for draws."""
+    check = _checker(copula, fatal=True)
+    return copula.map_parameters(lambda tensor, _: check(tensor))
+
+
+def _checker(tree: Parametrised, fatal: bool) -> Callable[[TensorVariable], TensorVariable]:
+    """Build the constraints once, however many expressions they guard."""
     constraints = tree.constraints()
     if not constraints:
-        return expression
+        return lambda expression: expression
     conditions, rules = zip(*constraints, strict=True)
+    valid = pt.all([pt.all(condition) for condition in conditions])
     message = "; ".join(dict.fromkeys(rules))
-    return check_parameters(expression, *conditions, msg=message, can_be_replaced_by_ninf=not fatal)
+    return lambda expression: check_parameters(
+        expression, valid, msg=message, can_be_replaced_by_ninf=not fatal
+    )
 
 
 def with_width(value: TensorVariable, d: int) -> TensorVariable:

@@ -10,12 +10,12 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher._compat import current_value
 from pymc_liebscher.distributions.base import check_last_axis, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import column_dims
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.base import NoDensityError
 from pymc_liebscher.joint.events import check_interval_count
-from pymc_liebscher.joint.likelihood import current_value
 from pymc_liebscher.joint.margins.reading import as_margin
 from pymc_liebscher.joint.observed import (
     as_codes,

@@ -8,13 +8,10 @@ import math
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant
-from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher._compat import evaluate
+from pymc_liebscher._compat import current_value, evaluate
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.margins.held import freeze
@@ -61,15 +58,6 @@ def group_rows(kinds: np.ndarray) -> tuple[list[Pattern], np.ndarray]:
     else:
         distinct, labels = np.unique(rows, axis=0, return_inverse=True)
     return [tuple(map(Kind, row)) for row in distinct], labels.reshape(kinds.shape[:-1])
-
-
-def current_value(tensor: TensorVariable) -> np.ndarray | None:
-    """Return the value of a tensor that depends on nothing but constants and ``pm.Data``."""
-    for root in graph_inputs([tensor]):
-        data = isinstance(root, SharedVariable) and isinstance(root, TensorVariable)
-        if not (data or isinstance(root, Constant)):
-            return None
-    return np.asarray(evaluate(tensor))
 
 
 def _one_pattern(
@@ -152,6 +140,8 @@ def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> Tensor
 
 def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
     """Serve many patterns with one graph: compute every mixed derivative, and pick each row's."""
+    from pymc_liebscher.kernels import taped
+
     exact, missing = kinds == Kind.EXACT, kinds == Kind.MISSING
     value = pt.switch(missing, 1.0, value)
     levels, margins = [], pt.zeros(len(kinds))
@@ -162,7 +152,7 @@ def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorV
             log_density = margin.frozen(~exact[:, j]).log_density(value[:, j])
             margins = margins + pt.switch(exact[:, j], log_density, 0.0)
     point = Point(levels)
-    table = sklar.copula.log_prob_table(point, range(sklar.d))
+    table = taped.log_prob_table(sklar.copula, point)
     picked = table[exact @ 2 ** np.arange(sklar.d), np.arange(len(kinds))]
     on_boundary = is_zero(point.stacked) | (is_one(point.stacked) & exact)
     impossible = (margins < IMPOSSIBLE) | on_boundary.any(axis=-1)

@@ -20,12 +20,13 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.utils import safe_signature
 
-from pymc_liebscher.distributions.variable import checked, resize, with_width
+from pymc_liebscher._compat import current_value
+from pymc_liebscher.distributions.variable import checked, guarded, resize, with_width
 from pymc_liebscher.families.base import Copula, NoDensityError
 from pymc_liebscher.families.point import Coordinate, stack_last
 from pymc_liebscher.families.randomness import Randomness
 from pymc_liebscher.joint.events import Event, Span, log_probability
-from pymc_liebscher.joint.likelihood import current_value, log_likelihood
+from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.numerics.logspace import restore_infinity
@@ -73,8 +74,7 @@ def joint_variable(
             f"the variable has {len(shape)}. Give scalars, or one value for each row."
         )
     random, copula = Randomness(rng), template.copula
-    guarded = copula.map_parameters(lambda tensor, _: checked(tensor, copula, fatal=True))
-    x = pt.clip(guarded.draw(random, shape), *_INSIDE)
+    x = pt.clip(guarded(copula).draw(random, shape), *_INSIDE)
     draws = stack_last(
         checked(margin.from_uniform(Coordinate.from_x(x[..., j])), margin, fatal=True)
         for j, margin in enumerate(template.margins)

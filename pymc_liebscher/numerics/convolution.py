@@ -1,125 +1,127 @@
-"""Convolutions on the log scale as one Op, since their graph takes minutes to compile.
+"""Convolutions of many sequences, planned as stages of sums of products."""
 
-``Circuit.graph`` is the definition. It serves JAX and second derivatives.
-"""
-
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
-from hashlib import sha256
-from pathlib import Path
-from typing import Any, Literal
+from math import isqrt
+from typing import Literal
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile.mode import optdb
-from pytensor.graph.basic import Apply
-from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node, graph_replace, vectorize_graph
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.numerics import _circuit_kernel, circuit
-from pymc_liebscher.numerics._circuit_kernel import run
-from pymc_liebscher.numerics.circuit import Circuit, stages
+from pymc_liebscher.numerics.logspace import LOG_ZERO, log_sum
+from pymc_liebscher.numerics.tape.op import Formula
+from pymc_liebscher.numerics.tape.recorder import Recorder
+
+# Each row names two earlier nodes; the new node is the sum of their products.
+Group = np.ndarray
+Kind = Literal["degree", "subset"]
 
 
 def log_convolve(
-    stack: TensorVariable,
-    kind: Literal["degree", "subset"],
-    length: int,
-    count: int,
-    last_only: bool = False,
+    stack: TensorVariable, kind: Kind, length: int, count: int, last_only: bool = False
 ) -> TensorVariable:
     """Convolve the sequences in a stack of logs, of shape (length, count, ...). See ``Circuit``."""
     if count == 1:
         return stack[-1:, 0] if last_only else stack[:, 0]
-    return Convolution(Circuit(kind, length, count, last_only))(stack)
+    # A reshape would need the number of rows, which JAX may not know.
+    entries = stack[np.divmod(np.arange(length * count), count)]
+    circuit = _circuit(kind, length, count, last_only)
+    return pt.moveaxis(circuit(pt.constant(np.zeros(0)), pt.moveaxis(entries, 0, -1)), -1, 0)
 
 
-class Convolution(Op):
-    """The results of a circuit; or, given their cotangents as well, the gradient of the stack."""
+@dataclass(frozen=True)
+class Circuit(Formula):
+    """The convolution of ``count`` sequences; node ``i * count + k`` is entry i of sequence k.
 
-    __props__ = ("circuit",)
+    With ``kind="degree"`` the entries are coefficients of polynomials, and with ``"subset"`` they
+    belong to bit masks, whose disjoint unions are taken. ``last_only`` skips all other results.
+    Entries and results are logs.
+    """
 
-    def __init__(self, circuit: Circuit) -> None:
-        self.circuit = circuit
+    kind: Kind
+    length: int
+    count: int
+    last_only: bool
 
-    def make_node(self, stack: TensorVariable, *cotangent: TensorVariable) -> Apply:
-        [shape] = self.infer_shape([stack.type.shape, *cotangent])
-        return Apply(self, [stack, *cotangent], [pt.tensor(dtype="float64", shape=shape)])
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return 0, self.length * self.count
 
-    def infer_shape(self, *arguments: Any) -> list[tuple]:
-        shape, *cotangent = arguments[-1]
-        return [shape if cotangent else (self.circuit.outputs, *shape[2:])]
+    @property
+    def outputs(self) -> int:
+        if self.last_only:
+            return 1
+        return self.length if self.kind == "subset" else (self.length - 1) * self.count + 1
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], storage: list[list]) -> None:
-        storage[0][0] = _array_function(self.circuit, len(inputs))(*inputs)
+    def graph(self, shared: TensorVariable, rows: TensorVariable) -> TensorVariable:
+        nodes = pt.moveaxis(rows, -1, 0)
+        for groups in stages(self):
+            nodes = pt.concatenate([nodes, _log_sum_of_products(nodes, groups)])
+        return pt.moveaxis(nodes[-self.outputs :], 0, -1)
 
-    def graph(self, stack: TensorVariable, *cotangent: TensorVariable) -> TensorVariable:
-        if not cotangent:
-            return self.circuit.graph(stack)
-        free = stack.type()
-        gradient = pt.grad(None, free, known_grads={self.circuit.graph(free): cotangent[0]})
-        return graph_replace(gradient, {free: stack})
+    def record(self, recorder: Recorder, shared: np.ndarray, row: np.ndarray) -> np.ndarray:
+        nodes = row
+        for groups in stages(self):
+            nodes = np.append(nodes, [recorder.log_dot(nodes[group]) for group in groups])
+        return nodes[-self.outputs :]
 
-    def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[TensorVariable]:
-        if len(inputs) == 1:
-            return [self(*inputs, *cotangents)]
-        free = [variable.type() for variable in inputs]
-        gradients = pt.grad(None, free, known_grads={self.graph(*free): cotangents[0]})
-        return graph_replace(gradients, dict(zip(free, inputs, strict=True)), strict=False)
 
-    L_op = pullback
+# A circuit keeps its tape, so like calls share one.
+_circuit = cache(Circuit)
 
 
 @cache
-def _array_function(circuit: Circuit, inputs: int) -> Callable:
-    """Return the Op as a function that runs in Python and compiles under Numba alike."""
-    groups = [group for stage in stages(circuit) for group in stage]
-    pairs = np.concatenate(groups).astype("uint32")
-    starts = np.cumsum([0, *map(len, groups)])
-    pairs.flags.writeable = starts.flags.writeable = False  # As Numba types captured arrays.
-    entries, outputs = circuit.length * circuit.count, circuit.outputs
-
-    def forward(stack: np.ndarray) -> np.ndarray:
-        results = np.empty((outputs,) + stack.shape[2:])  # noqa: RUF005
-        run(stack.copy().reshape(entries, -1), pairs, starts, results.reshape(outputs, -1), False)
-        return results
-
-    def reverse(stack: np.ndarray, cotangent: np.ndarray) -> np.ndarray:
-        weights = cotangent.copy().reshape(outputs, -1)
-        gradient = run(stack.copy().reshape(entries, -1), pairs, starts, weights, True)
-        return gradient.reshape(stack.shape)
-
-    return forward if inputs == 1 else reverse
-
-
-@register_funcify_and_cache_key(Convolution)
-def _funcify(op: Convolution, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
-    # PyTensor's cache cannot see the source, so the key covers it.
-    sources = [
-        Path(name).read_text() for name in (__file__, circuit.__file__, _circuit_kernel.__file__)
-    ]
-    key = sha256(repr((op.circuit, len(node.inputs), sources)).encode()).hexdigest()
-    return numba_njit(_array_function(op.circuit, len(node.inputs)), fastmath=False), key
+def stages(circuit: Circuit) -> list[list[Group]]:
+    """Neighbours are combined in rounds, so there are log(count) stages."""
+    size = circuit.length * circuit.count
+    sequences = list(np.arange(size).reshape(circuit.length, circuit.count).T)
+    result = []
+    while len(sequences) > 1:
+        groups: list[Group] = []
+        combined = []
+        for a, b in zip(sequences[::2], sequences[1::2], strict=False):
+            pairs = _pairs(circuit.kind, len(a), len(b))
+            if circuit.last_only and len(sequences) == 2:
+                pairs = pairs[-1:]
+            groups += [np.column_stack([a[i], b[j]]) for i, j in pairs]
+            combined.append(size + np.arange(len(pairs)))
+            size += len(pairs)
+        sequences = combined + sequences[2 * len(combined) :]
+        result.append(groups)
+    return result
 
 
-@_vectorize_node.register(Convolution)
-def _vectorize(op: Convolution, node: Apply, *batched: TensorVariable) -> list[TensorVariable]:
-    extra = [new.ndim - old.ndim for new, old in zip(batched, node.inputs, strict=True)]
-    if len(batched) == 2:
-        return [
-            vectorize_graph(op.graph(*node.inputs), dict(zip(node.inputs, batched, strict=True)))
-        ]
-    front, back = tuple(range(extra[0])), tuple(range(-extra[0], 0))
-    return [pt.moveaxis(op(pt.moveaxis(batched[0], front, back)), back, front)]
+@cache
+def _pairs(kind: str, first: int, second: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return, for each entry of a convolution of two sequences, the indices that make it."""
+    i = np.arange(first)
+    if kind == "subset":
+        return [(i[i & s == i], s ^ i[i & s == i]) for s in range(first)]
+    kept = [i[(i <= degree) & (degree - i < second)] for degree in range(first + second - 1)]
+    return [(indices, degree - indices) for degree, indices in enumerate(kept)]
 
 
-@node_rewriter([Convolution])
-def _inline(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    return [node.op.graph(*node.inputs)]
+def _log_sum_of_products(nodes: TensorVariable, groups: list[Group]) -> TensorVariable:
+    longest = max(map(len, groups))
+    if longest * len(groups) <= 3 * sum(map(len, groups)):
+        indices, padding = _pad(groups, nodes.ndim)
+        return log_sum(nodes[indices[..., 0]] + nodes[indices[..., 1]] + padding, axis=1)
+    # Groups of very unequal length are cut into chunks, which are summed in a second step.
+    width = isqrt(longest)
+    chunks: list[Group] = []
+    members = []
+    for group in groups:
+        pieces = [group[start : start + width] for start in range(0, len(group), width)]
+        members.append(len(chunks) + np.arange(len(pieces)))
+        chunks += pieces
+    indices, padding = _pad(members, nodes.ndim)
+    return log_sum(_log_sum_of_products(nodes, chunks)[indices] + padding, axis=1)
 
 
-optdb.register("liebscher_inline_convolution", in2out(_inline), "jax", position=0.5)
+def _pad(groups: list[np.ndarray], ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fill the groups to one length; the second array cancels the filling when it is added."""
+    places = np.arange(max(map(len, groups)))
+    used = places < np.array([len(group) for group in groups])[:, None]
+    indices = np.array([group[places % len(group)] for group in groups])
+    return indices, np.where(used, 0.0, LOG_ZERO).reshape(used.shape + (1,) * (ndim - 1))

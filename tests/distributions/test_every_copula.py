@@ -14,7 +14,7 @@ from pymc_liebscher._compat import PYMC_6
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.point import Point
 from tests import oracle
-from tests.cases import CASES, FAMILIES
+from tests.cases import CASES
 from tests.helpers import numpy_function
 
 SMOOTH = [case for case in CASES if case.smooth]
@@ -64,10 +64,8 @@ class Functions:
 
     @cached_property
     def definition(self):
-        """The PyTensor graph, also where ``pm.logp`` runs a compiled kernel in its place."""
-        if self.case.d == 2 and self.case.name.removeprefix("Khoudraji-") in FAMILIES:
-            return self._plain(self._logp_and_gradient(kernel=False))
-        return self.logp_and_gradient
+        """The PyTensor graph, which ``pm.logp`` replaces by a kernel or a tape."""
+        return self._plain(self._logp_and_gradient(kernel=False))
 
     def compiled(self, mode):
         inputs = [self.u, *self.parameters]
@@ -105,10 +103,29 @@ def assert_accurate_with_finite_gradient(case, function):
         assert all(np.isfinite(entry).all() for entry in gradient), parameters
 
 
+def inner_points(case):
+    u = np.random.default_rng(0).uniform(0.05, 0.95, (8, case.d))
+    # Ranks put points on both diagonals, where formulas tend to change branch.
+    u[0], u[1], u[2, :2] = 0.5, 0.25, (0.25, 0.75)
+    return u
+
+
+def assert_agrees_with_the_definition(case, function):
+    u = inner_points(case)
+    expected = functions(case).definition(u, case.typical)
+    for found, wanted in zip(function(u, case.typical), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-10)
+
+
 @over(SMOOTH)
 def test_density_matches_mpmath(case):
     assert_accurate_with_finite_gradient(case, functions(case).logp_and_gradient)
     assert_accurate_with_finite_gradient(case, functions(case).definition)
+
+
+@over(SMOOTH)
+def test_gradient_is_that_of_the_defining_graph(case):
+    assert_agrees_with_the_definition(case, functions(case).logp_and_gradient)
 
 
 @over(CASES)
@@ -121,9 +138,7 @@ def test_cdf_matches_mpmath(case):
 @over(SMOOTH)
 def test_gradient_matches_finite_differences(case):
     function, step = functions(case).definition, 1e-6
-    u = np.random.default_rng(0).uniform(0.05, 0.95, (8, case.d))
-    # Ranks put points on both diagonals, where formulas tend to change branch.
-    u[0], u[1], u[2, :2] = 0.5, 0.25, (0.25, 0.75)
+    u = inner_points(case)
     settings = [case.typical]
     if case.name.endswith(("Frank", "AliMikhailHaq", "Gaussian")):
         settings.append((0.0, *case.typical[1:]))
@@ -193,7 +208,4 @@ def test_backends_agree(case, mode):
         pytest.importorskip("pymc.sampling.jax")
     compiled = functions(case).compiled(mode)
     assert_accurate_with_finite_gradient(case, compiled)
-    u = np.random.default_rng(0).random((8, case.d))
-    expected = functions(case).definition(u, case.typical)
-    for found, wanted in zip(compiled(u, case.typical), expected, strict=True):
-        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-10)
+    assert_agrees_with_the_definition(case, compiled)

@@ -8,8 +8,7 @@ import pytest
 from pytensor.graph.replace import vectorize_graph
 from scipy import special
 
-from pymc_liebscher.numerics.circuit import Circuit
-from pymc_liebscher.numerics.convolution import log_convolve
+from pymc_liebscher.numerics.convolution import Circuit, log_convolve
 from tests.helpers import evaluate, numpy_function
 
 RNG = np.random.default_rng(0)
@@ -44,7 +43,8 @@ def test_kernel_and_graph_agree_to_the_second_derivative(circuit):
         return [value, slope, pt.grad((slope**2).sum(), stack)]
 
     kernel = log_convolve(stack, circuit.kind, circuit.length, circuit.count)
-    function = numpy_function([stack], derivatives(kernel) + derivatives(circuit.graph(stack)))
+    graph = circuit.graph(None, stack.reshape((-1, 4)).T).T
+    function = numpy_function([stack], derivatives(kernel) + derivatives(graph))
     # The wider columns leave the range in which the kernel sums on the linear scale.
     results = function(RNG.normal(size=stack.type.shape) * [1, 30, 300, 3000])
     for found, expected in zip(results[:3], results[3:], strict=True):

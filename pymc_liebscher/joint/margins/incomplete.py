@@ -3,10 +3,8 @@
 PyTensor's own underflow, and their gradients in the shapes keep absolute precision only.
 """
 
-import hashlib
 import importlib
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +18,7 @@ from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.margins.held import register_for_jax
 from pymc_liebscher.joint.margins.levels import from_one_tail
 from pymc_liebscher.numerics.logspace import softplus
+from pymc_liebscher.numerics.source import source_key
 
 
 def gamma_tails(a: TensorVariable, log_x: TensorVariable) -> Coordinate:
@@ -105,7 +104,6 @@ def _register_with_numba() -> None:
     )
 
     log_fraction = _kernel().log_fraction
-    source = Path(_kernel().__file__).read_bytes() + Path(__file__).read_bytes()
 
     @register_funcify_default_op_cache_key(LogFraction)
     def funcify(op: LogFraction, **kwargs: Any) -> tuple[Any, int]:
@@ -113,7 +111,7 @@ def _register_with_numba() -> None:
         def call(kind: Any, a: Any, b: Any, log_x: Any) -> Any:
             return log_fraction(kind.copy(), a.copy(), b.copy(), np.exp(log_x))
 
-        return call, int(hashlib.sha256(source).hexdigest()[:12], 16)
+        return call, source_key("joint/margins/*.py")
 
 
 def _jax_function() -> Any:

@@ -1,4 +1,4 @@
-"""The log-density that models evaluate: a compiled kernel where one exists, else the graph.
+"""The log-density that models evaluate: a compiled kernel where one exists, else a tape.
 
 The kernel covers each bivariate family, alone or times independence, and rotations of those.
 """
@@ -11,7 +11,6 @@ from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.families.point import Point
 from pymc_liebscher.kernels.density.definition import FAMILY_CLASSES
-from pymc_liebscher.numerics.logspace import restore_infinity
 
 
 def log_density(copula: Copula, point: Point) -> TensorVariable:
@@ -20,9 +19,13 @@ def log_density(copula: Copula, point: Point) -> TensorVariable:
         pairs = zip(point, copula.flip, strict=True)
         return log_density(copula.base, Point(u.reflected if flip else u for u, flip in pairs))
     family, exponents = _family_and_exponents(copula)
+    if isinstance(copula, Independence):
+        return copula.log_density(point)
     # A subclass may have changed the formulas.
     if family.d != 2 or type(family) not in FAMILY_CLASSES.values():
-        return restore_infinity(copula.log_density(point))
+        from pymc_liebscher.kernels import taped
+
+        return taped.log_density(copula, point)
 
     from pymc_liebscher.kernels.density.op import broadcast_call
 

@@ -1,9 +1,7 @@
 """The loop over rows that surrounds a formula, compiled by Numba and cached on disk."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cache, reduce
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
@@ -25,6 +23,7 @@ from pymc_liebscher.kernels.density.vector import (
     Vector,
     splat,
 )
+from pymc_liebscher.numerics.source import source_key
 
 
 class Output(NamedTuple):
@@ -149,15 +148,8 @@ def _filler(variant: Variant) -> Callable:
     return fill
 
 
-@cache
-def source_hash() -> str:
-    """Identify this version of the kernels: PyTensor's disk cache does not watch the source."""
-    files = sorted(Path(__file__).parent.glob("*.py*"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
 def cache_key(variant: Variant) -> str:
-    return hashlib.sha256(repr((source_hash(), variant)).encode()).hexdigest()
+    return str(source_key("kernels/density/*.py", variant=variant))
 
 
 @cache
