@@ -14,7 +14,7 @@ from pymc_liebscher.families.base import Constraint
 from pymc_liebscher.families.bivariate import LOG_X_RANGE
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.numerics.graphs import elementwise_slope, free_tensors, is_constant
-from pymc_liebscher.numerics.logspace import as_float, safe_log
+from pymc_liebscher.numerics.logspace import TINY, as_float, safe_log
 from pymc_liebscher.numerics.roots import solve_increasing
 
 Function = Callable[[TensorVariable], TensorVariable]
@@ -23,6 +23,8 @@ Function = Callable[[TensorVariable], TensorVariable]
 _LARGEST_X = 700.0
 _GRID = np.concatenate([np.geomspace(1e-12, 1e-2, 20), np.linspace(0.02, 0.99, 98), [1 - 1e-4, 1]])
 _SLACK = 1e-9
+# The absolute error of a function that subtracts numbers near 1.
+_ROUNDING = 1e-14
 _PRIOR_DRAWS = 20
 
 
@@ -88,7 +90,12 @@ class Link(BaseLink):
         return self._invert("inverse", x, lambda y: self._on_log_scale("function", y))
 
     def invert_taken(self, x: TensorVariable) -> TensorVariable:
-        return self._invert("ratio_inverse", x, lambda y: y - self._on_log_scale("function", y))
+        def taken(y: TensorVariable) -> TensorVariable:
+            # Rounding can make f(t) zero for a tiny t, as in 1 - (1 - t)**2. No root lies there.
+            kept = self._on_log_scale("function", y)
+            return pt.switch(kept < np.inf, y - kept, np.inf)
+
+        return self._invert("ratio_inverse", x, taken)
 
     def _invert(self, name: str, x: TensorVariable, forward: Function) -> TensorVariable:
         if name in self._graphs:
@@ -100,13 +107,13 @@ class Link(BaseLink):
     def _class_rules(self) -> list[Constraint]:
         t = as_float(_GRID.reshape(-1, *[1] * self.batch_ndim))
         f = pt.broadcast_arrays(self._call("function", t), t)[0]
-        ratio = t / f
+        ratio, least, most = t / f, t / (f + _ROUNDING), t / pt.maximum(f - _ROUNDING, TINY)
         rules = [
             (pt.abs(f[-1] - 1) <= _SLACK, "f(1) must be 1"),
             (pt.all((f > 0) & (f <= 1 + _SLACK), axis=0), "f(t) must lie in (0, 1] for t > 0"),
             (pt.all(f[1:] >= f[:-1] * (1 - _SLACK), axis=0), "f(t) must be increasing"),
             (
-                pt.all(ratio[1:] >= ratio[:-1] * (1 - _SLACK), axis=0),
+                pt.all(most[1:] >= least[:-1] * (1 - _SLACK), axis=0),
                 "t / f(t) must be increasing, so f(t) >= t",
             ),
         ]

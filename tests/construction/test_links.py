@@ -44,6 +44,20 @@ def test_a_function_with_or_without_inverse_equals_the_built_in_link():
             np.testing.assert_allclose(found, wanted, rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("naive", "careful"),
+    [
+        (lambda t: 1 - (1 - t) ** 2, lambda t: t * (2 - t)),
+        (lambda t: pt.sqrt(1 - (1 - t) ** 2), lambda t: pt.sqrt(t * (2 - t))),
+        (lambda t: pt.log(1 + t) / np.log(2), lambda t: pt.log1p(t) / np.log(2)),
+    ],
+)
+def test_a_function_that_rounds_to_zero_is_accepted_and_gives_the_same_draws(naive, careful):
+    found, expected = (values(with_link(link, size=20)) for link in (naive, careful))
+    for a, b in zip(found, expected, strict=True):
+        np.testing.assert_allclose(a, b, rtol=1e-7)
+
+
 def test_a_function_may_use_model_variables():
     with pm.Model() as model:
         a = pm.Uniform("a", shape=2)
