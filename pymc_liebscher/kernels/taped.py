@@ -11,9 +11,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula, Parametrised, Sides
-from pymc_liebscher.families.custom import Custom
+from pymc_liebscher.families.base import Copula, Sides
 from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.kernels.user_parts import has_user_formula, with_user_parts_computed
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.tape.op import Formula
 from pymc_liebscher.numerics.tape.recorder import Recorder
@@ -25,7 +25,7 @@ Quantity = Callable[[Copula, Point, Sides], TensorVariable]
 
 def log_density(copula: Copula, point: Point) -> TensorVariable:
     """Return ``copula.log_density(point)``, and -inf where the density is zero."""
-    return _on_tape(_density, copula, point)[..., 0]
+    return _on_tape(_density, with_user_parts_computed(copula, point), point)[..., 0]
 
 
 def log_prob(copula: Copula, point: Point, sides: Sides) -> TensorVariable:
@@ -81,7 +81,7 @@ class CopulaFormula(Formula):
                 by_row.append(_flat(tensor, core))
             else:
                 shared.append(tensor.ravel())
-        return pt.concatenate(shared or [np.zeros(0)]), _side_by_side(by_row)
+        return pt.concatenate(shared or [pt.constant(np.zeros(0))]), _side_by_side(by_row)
 
     def _unpack(self, shared: Any, rows: Any) -> list[Any]:
         """Split tensors, or registers, into x, log x and the parameters."""
@@ -90,11 +90,13 @@ class CopulaFormula(Formula):
         sources, starts, parts = (shared, rows), [0, 0], []
         for core, which in zip(cores, varies, strict=True):
             positions = starts[which] + np.arange(prod(core)).reshape(core)
-            parts.append(sources[which][..., positions if core else starts[which]])
+            parts.append(sources[which].T[positions.T].T)
             starts[which] += positions.size
         return parts
 
-    def _results(self, x: TensorVariable, log_x: TensorVariable, *parameters: Any) -> Any:
+    def _results(
+        self, x: TensorVariable, log_x: TensorVariable, *parameters: Any
+    ) -> TensorVariable:
         point = Point.from_stacked(Coordinate(x, log_x), self.template.d)
         return self.quantity(self.template.with_parameters(parameters), point, self.sides)
 
@@ -113,26 +115,27 @@ _recent: deque[CopulaFormula] = deque(maxlen=16)
 
 def _on_tape(quantity: Quantity, copula: Copula, point: Point, sides: Sides = ()) -> TensorVariable:
     """Return the quantity as one Op; or as its graph, if that has no tape."""
+    if has_user_formula(copula):
+        return quantity(copula, point, sides)
     formula = CopulaFormula(quantity, copula, sides)
     identity = formula.identity
     formula = next((known for known in tuple(_recent) if known.identity == identity), formula)
     if formula not in _recent:
         _recent.append(formula)
-    if _has_user_formula(copula) or not formula.recordable:
+    if not formula.recordable:
         return quantity(copula, point, sides)
     return pt.atleast_Nd(formula(*formula.pack(copula, point)), n=copula.batch_ndim + 1)
 
 
-def _has_user_formula(tree: Parametrised) -> bool:
-    """Such a formula may count on PyTensor's rewrites for its precision, and a tape has few."""
-    return isinstance(tree, Custom) or any(map(_has_user_formula, tree._children()))
-
-
 def _flat(tensor: TensorVariable, core: tuple[int, ...]) -> TensorVariable:
-    """Lay the core axes along one. A reshape would need the batch shape, which JAX may not know."""
+    """Lay the core axes along one.
+
+    A reshape would need the batch shape, which JAX may not know. Indexing the first axes, not the
+    last, gives a gradient that PyTensor 2 can vectorise.
+    """
     if len(core) < 2:
         return tensor if core else tensor[..., None]
-    return tensor[(..., *np.indices(core).reshape(len(core), -1))]
+    return tensor.T[tuple(np.indices(core).reshape(len(core), -1)[::-1])].T
 
 
 def _side_by_side(blocks: Sequence[TensorVariable]) -> TensorVariable:

@@ -1,9 +1,12 @@
 """Copulas on a tape against their graphs. The values themselves meet mpmath elsewhere."""
 
+from typing import ClassVar
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import applys_between
 
 import pymc_liebscher as pml
@@ -11,8 +14,9 @@ from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.base import AT, BELOW
 from pymc_liebscher.families.point import Point
 from pymc_liebscher.kernels import taped
-from tests.cases import CASES
-from tests.helpers import evaluate
+from pymc_liebscher.numerics.tape.op import Replay
+from tests.cases import CASES, FGM
+from tests.helpers import evaluate, numpy_function
 
 BUILT_IN = [case for case in CASES if case.smooth and case.name != "own-family"]
 
@@ -28,7 +32,7 @@ def assert_like_the_graph(copula, u):
     np.testing.assert_allclose(found, expected, rtol=1e-11, strict=True)
 
 
-@pytest.mark.parametrize("case", BUILT_IN, ids=lambda case: case.name)
+@pytest.mark.parametrize("case", BUILT_IN, ids=lambda c: c.name)
 def test_every_family_and_construction_has_a_tape(case):
     # Without one, results stay right and compilation silently takes minutes.
     assert taped.CopulaFormula(taped._density, as_copula(case.dist()), ()).recordable
@@ -76,6 +80,52 @@ def test_a_link_that_has_no_tape_falls_back_on_its_graph():
     copula = pml.IterativeLiebscher.dist([pml.Joe.dist(2.0, d=3), pml.Independence.dist(3)], links)
     assert not taped.CopulaFormula(taped._density, as_copula(copula), ()).recordable
     assert_like_the_graph(copula, np.random.default_rng(0).random((4, 3)))
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_users_families_join_a_tape_from_outside(count):
+    theta, u = pt.constant(np.float64(0.5)).copy(), np.random.default_rng(0).random((4, 2))
+    components = [FGM.dist(theta / k) for k in range(1, count + 1)]
+    components += [pml.Rotated.dist(FGM.dist(theta), [True, False]), pml.Gaussian.dist(theta)]
+    exponents = np.random.default_rng(0).dirichlet(np.ones(len(components)), 2)
+    copula = pml.Liebscher.dist(components, exponents)
+    logp = pm.logp(copula, u)
+    assert any(isinstance(node.op, Replay) for node in applys_between([], [logp]))
+    graph = as_copula(copula).log_density(Point.from_u(u, 2))
+    found, expected = (np.hstack(evaluate([y, pt.grad(y.sum(), theta)])) for y in (logp, graph))
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+def test_a_users_formula_is_read_anew_each_time():
+    class HuangKotz(pml.BivariateFamily):
+        bounds: ClassVar = {"theta": (0, 0.3)}
+
+        @staticmethod
+        def log_cdf(a, b, theta):
+            return a + b + pt.log1p(theta * pt.expm1(power * a) * pt.expm1(power * b))
+
+    u = np.array([0.9, 0.95])
+    for power in (1, 2):
+        expected = np.log1p(0.3 * np.prod((power + 1) * u**power - 1))
+        alone = HuangKotz.dist(0.3)
+        for copula in (alone, pml.Khoudraji.dist(alone, [1, 1], pml.Clayton.dist(2.0))):
+            assert evaluate(pm.logp(copula, u)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("rows", [(), (4,)], ids=["shared exponents", "exponents by row"])
+def test_a_gradient_can_be_vectorised(rows):
+    rng, theta = np.random.default_rng(0), pt.dscalar()
+    components = [pml.Clayton.dist(theta, d=3), pml.Gumbel.dist(2.0, d=3)]
+    exponents = pt.special.softmax(theta * rng.random((*rows, 3, 2)), axis=-1)
+    logp = pm.logp(pml.Liebscher.dist(components, exponents), rng.random((4, 3)))
+    slope, thetas = pt.grad(logp.sum(), theta), np.array([1.0, 3.0])
+    found = evaluate(vectorize_graph(slope, {theta: pt.constant(thetas)}))
+    np.testing.assert_allclose(found, list(map(numpy_function([theta], slope), thetas)))
+
+
+def test_a_copula_without_parameters():
+    copula = pml.Rotated.dist(pml.Independence.dist(3), [True, False, False])
+    assert evaluate(pm.logp(copula, [0.2, 0.5, 0.7])) == 0
 
 
 def test_events_and_tables_with_their_gradients():

@@ -108,6 +108,7 @@ def test_nan_is_not_lost(extreme):
         (lambda a: pt.log(1 + a), 1),
         (lambda a: pt.log(a + 1), 1),
         (lambda a: pt.log(1 - a), -1),
+        (lambda a: pt.log(1 + 2 * a - a), 1),
         (lambda a: pt.exp(a) - 1, 1),
         (lambda a: 1 - pt.exp(a), -1),
     ],

@@ -92,12 +92,8 @@ class Recorder:
 
     def _stabilised(self, code: int, *operands: int) -> tuple[int, ...]:
         """Keep log(1 + x) and exp(x) - 1 precise in users' links, as PyTensor's rewrites do."""
-        if code == LOG:
-            match self._instructions[operands[0]]:
-                case (inner, a, b) if inner == ADD and self.one in (a, b):
-                    return LOG1P, a if b == self.one else b
-                case (inner, a, b) if inner == SUBTRACT and a == self.one:
-                    return LOG1P, self._record((SUBTRACT, self.zero, b))
+        if code == LOG and (excess := self._without_one(operands[0])) is not None:
+            return LOG1P, excess
         if code == SUBTRACT and self.one in operands:
             a, b = operands
             match self._instructions[a if b == self.one else b]:
@@ -106,6 +102,18 @@ class Recorder:
                 case (inner, x) if inner == EXP:
                     return SUBTRACT, self.zero, self._record((EXPM1, x))
         return code, *operands
+
+    def _without_one(self, register: int, depth: int = 3) -> int | None:
+        """Return a short sum without its term 1, and None if it has no such term."""
+        if register == self.one:
+            return self.zero
+        match self._instructions[register]:
+            case (code, a, b) if depth and code in (ADD, SUBTRACT):
+                if (rest := self._without_one(a, depth - 1)) is not None:
+                    return self._simplified(code, rest, b)
+                if code == ADD and (rest := self._without_one(b, depth - 1)) is not None:
+                    return self._simplified(ADD, a, rest)
+        return None
 
     def _constant(self, value: float) -> int:
         if value not in self._registers:
