@@ -1,6 +1,9 @@
 """The models that the benchmarks share, and a timer that tolerates a busy machine."""
 
+import os
 import platform
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -75,6 +78,18 @@ def seconds_per_call(*calls, rounds=15, span=0.02):
     counts = [max(1, int(span / measure(call, 1))) for call in calls]
     times = [list(map(measure, calls, counts)) for _ in range(rounds)]
     return np.median(times, axis=0)
+
+
+def cpu_time():
+    """Return the seconds that this process and its compilers have used."""
+    return time.process_time() + sum(os.times()[2:4])
+
+
+def seconds_in_new_process(*arguments, cache=None):
+    """Run Python, with PyTensor's and Numba's caches in a given folder, and read its one number."""
+    folders = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": f"{cache}/kernels"}
+    environment = os.environ | (folders if cache else {})
+    return float(subprocess.check_output([sys.executable, *arguments], env=environment))
 
 
 def microseconds(seconds):

@@ -1,42 +1,112 @@
-"""Time to the first gradient of a product: ``python -m tests.benchmarks.compilation D FAMILY ...``.
+"""Time from a model's definition to its first gradient, from empty caches and from full ones.
 
-For a first compilation, set PYTENSOR_FLAGS=base_compiledir=FOLDER to an empty folder.
+Arguments pick rows by number: ``python -m tests.benchmarks.compilation 0 3``.
 """
 
-import argparse
-import time
+import sys
+import tempfile
 
 import numpy as np
 import pymc as pm
 
 import pymc_liebscher as pml
+from tests.benchmarks.common import cpu_time, gradient_call, report, seconds_in_new_process
+from tests.cases import FAMILIES, FGM
+
+ROWS = 200
+ARCHIMEDEAN = ["Clayton", "Gumbel", "Frank", "Joe"]
 
 
 def component(name, d):
-    if name == "Independence":
-        return pml.Independence.dist(d)
-    return getattr(pml, name).dist(1 + pm.Gamma(name, 2, 1), d=d)
+    if name in ARCHIMEDEAN:
+        return getattr(pml, name).dist(1 + pm.Gamma(name, 2, 1), d=d)
+    return (FGM if name == "FGM" else getattr(pml, name)).dist(pm.Beta(name, 2, 2))
 
 
-def seconds_to_first_gradient(d, names):
-    u = np.random.default_rng(0).random((200, d))
-    start = time.process_time()
+def product(u, components):
+    exponents = pm.Dirichlet("exponents", np.ones((u.shape[1], len(components))))
+    pml.Liebscher("u", components, exponents, observed=u)
+
+
+def priors_alone(u):
+    for name in ARCHIMEDEAN:
+        pm.Gamma(name, 2, 1)
+    pm.Dirichlet("exponents", np.ones((u.shape[1], 4)))
+
+
+def times_independence(u):
+    d = u.shape[1]
+    pml.Khoudraji("u", component("Gumbel", d), pm.Uniform("shapes", shape=d), observed=u)
+
+
+def mix(*names):
+    return lambda u: product(u, [component(name, u.shape[1]) for name in names])
+
+
+def nested(u):
+    d = u.shape[1]
+    clayton, gumbel, frank, joe = (component(name, d) for name in ARCHIMEDEAN)
+    product(u, [pml.Khoudraji.dist(gumbel, pm.Uniform("shapes", shape=d), joe), clayton, frank])
+
+
+def rotated(u):
+    d = u.shape[1]
+    survival = pml.Rotated.dist(component("Gumbel", d), [True] * d)
+    product(u, [survival, component("Clayton", d), component("Frank", d)])
+
+
+def iterative(u):
+    d = u.shape[1]
+    a, b, c = pm.Beta("a", 2, 2, shape=d), *(1 + pm.Gamma(name, 2, 1, shape=d) for name in "bc")
+    links = [
+        [pml.PowerLink(a[j]) for j in range(d)],
+        [pml.RootLink(b[j]) for j in range(d)],
+        [lambda t, j=j: t * c[j] / (t * (c[j] - 1) + 1) for j in range(d)],
+    ]
+    pml.IterativeLiebscher("u", [component(name, d) for name in ARCHIMEDEAN], links, observed=u)
+
+
+def many_alike(u):
+    theta = pm.Gamma("theta", 2, 1, shape=50)
+    product(u, [pml.Clayton.dist(theta[k], d=u.shape[1]) for k in range(50)])
+
+
+MODELS = [
+    ("No copula: the priors of the next row", 8, priors_alone),
+    ("Clayton, Gumbel, Frank, Joe", 8, mix(*ARCHIMEDEAN)),
+    ("The same, two of them nested", 8, nested),
+    ("Survival Gumbel, Clayton, Frank", 8, rotated),
+    ("Four families, with 24 links of three kinds", 8, iterative),
+    ("Gumbel, independence", 50, times_independence),
+    ("All nine bivariate families", 2, mix(*FAMILIES)),
+    ("A user's family, Gaussian, Galambos", 2, mix("FGM", "Gaussian", "Galambos")),
+    ("Clayton, 50 times", 2, many_alike),
+]
+
+
+def measure(row):
+    _, d, define = MODELS[row]
+    u = np.random.default_rng(0).random((ROWS, d))
+    start = cpu_time()
     with pm.Model() as model:
-        components = [component(name, d) for name in names]
-        if len(names) == 1:
-            pml.Khoudraji("u", *components, pm.Uniform("shapes", shape=d), observed=u)
-        else:
-            exponents = pm.Dirichlet("exponents", np.ones((d, len(names))))
-            pml.Liebscher("u", components, exponents, observed=u)
-    function = model.logp_dlogp_function(ravel_inputs=True)
-    function.set_extra_values({})
-    function(pm.blocking.DictToArrayBijection.map(model.initial_point()).data)
-    return time.process_time() - start
+        define(u)
+    gradient_call(model)()
+    print(cpu_time() - start)
+
+
+def times(row):
+    arguments = "-m", __spec__.name, "--measure", str(row)
+    with tempfile.TemporaryDirectory() as cache:
+        return [f"{seconds_in_new_process(*arguments, cache=cache):.0f}" for _ in range(2)]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("d", type=int)
-    parser.add_argument("families", nargs="+", help="a single one is multiplied by independence")
-    options = parser.parse_args()
-    print(f"{seconds_to_first_gradient(options.d, options.families):.0f} s")
+    if sys.argv[1:2] == ["--measure"]:
+        measure(int(sys.argv[2]))
+    else:
+        chosen = [int(row) for row in sys.argv[1:]] or range(len(MODELS))
+        report(
+            f"Defining a model and compiling its logp and gradient, n = {ROWS}",
+            ["Components", "d", "First time, s", "From the cache, s"],
+            [[*MODELS[row][:2], *times(row)] for row in chosen],
+        )

@@ -1,6 +1,5 @@
 """Time and peak memory of logp and gradient as rows, components and dimensions are added."""
 
-import time
 import tracemalloc
 
 import numpy as np
@@ -33,7 +32,6 @@ def by_rows():
 
 def product(components, d):
     """Measure a product of families, with free parameters and exponents."""
-    start = time.process_time()
     u = np.random.default_rng(d).uniform(size=(ROWS, d))
     with pm.Model() as model:
         theta = 1 + pm.Gamma("theta", 2, 1, shape=len(components))
@@ -43,10 +41,7 @@ def product(components, d):
         ]
         exponents = pm.Dirichlet("exponents", np.ones((d, len(components))))
         pml.Liebscher("u", copulas, exponents, observed=u)
-    call = gradient_call(model)
-    call()
-    compiled = time.process_time() - start
-    return [len(components), d, *figures(call), f"{compiled:.0f}"]
+    return [len(components), d, *figures(gradient_call(model))]
 
 
 def by_structure():
@@ -61,6 +56,6 @@ if __name__ == "__main__":
     report("Khoudraji-Clayton", ["Rows", *costs, "In `pm.Data`, ms", "In `pm.Data`, MB"], by_rows())
     report(
         f"Products, n = {ROWS:,}",
-        ["Components", "K", "d", *costs, "Compilation, s"],
+        ["Components", "K", "d", *costs],
         by_structure(),
     )

@@ -1,10 +1,7 @@
 """Time the import, and the compilation of a model from empty caches and from full ones."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 
 import numpy as np
 
@@ -20,26 +17,16 @@ print(time.process_time() - start)
 
 
 def measure(name):
-    """Print the CPU time of this process and its compilers, from a model's definition on."""
-
-    def clock():
-        return time.process_time() + sum(os.times()[2:4])
-
     u = common.simulate(500)
     if name == "library":
         import pymc_liebscher  # noqa: F401
-    start = clock()
+    start = common.cpu_time()
     common.gradient_call(getattr(common, f"{name}_model")(u))()
-    print(clock() - start)
-
-
-def run(*arguments, cache=None):
-    flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}"} if cache else {}
-    command = [sys.executable, *arguments]
-    return float(subprocess.check_output(command, env=os.environ | flags))
+    print(common.cpu_time() - start)
 
 
 def main():
+    run = common.seconds_in_new_process
     with tempfile.TemporaryDirectory() as folder:
         names = "library", "baseline"
         times = [
