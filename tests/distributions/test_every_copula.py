@@ -196,7 +196,7 @@ def _backends():
     for case in SMOOTH:
         for mode in ("CVM", "NUMBA", "JAX") if PYMC_6 else ("FAST_RUN",):
             # By default the C backend is tested on PyMC 5 alone.
-            quick = case.name == "KhoudrajiClayton" and mode != "CVM"
+            quick = case.name in ("KhoudrajiClayton", "Khoudraji-Clayton-4d") and mode != "CVM"
             quick |= mode == "JAX" and "Clayton" in case.name
             marks = [pytest.mark.xdist_group(case.name), *[pytest.mark.slow] * (not quick)]
             yield pytest.param(case, mode, id=f"{case.name}-{mode}", marks=marks)

@@ -151,11 +151,13 @@ def test_nuts_recovers_three_components():
 
 
 @pytest.mark.slow
-def test_nuts_recovers_three_dimensions():
+@pytest.mark.parametrize("sampler", ["pymc", "nutpie", "numpyro"])
+def test_nuts_recovers_three_dimensions(sampler):
+    pytest.importorskip(sampler)
     truth = np.array([0.4, 0.9, 0.7])
     u = evaluate(pml.Khoudraji.dist(pml.Gumbel.dist(3.0, d=3), truth, size=600), random_seed=0)
     with pm.Model():
         copula = pml.Gumbel.dist(1 + pm.Gamma("excess", 2, 0.5), d=3)
         pml.Khoudraji("u", copula, pm.Uniform("shapes", shape=3), observed=u)
-        idata = fit()
+        idata = fit(nuts_sampler=sampler)
     assert_recovered(idata, excess=2.0, shapes=truth)
