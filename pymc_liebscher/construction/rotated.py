@@ -43,11 +43,16 @@ class Rotated(Copula):
         flipped = np.flatnonzero(self.flip).tolist()
         table = self.base.log_prob_table(self.corners(self._mirror(point), flipped), active)
         masks = subset_masks(active, self.d)
-        for bit, j in reversed(list(enumerate(flipped))):
-            bounded, free = table[:, : 2**bit], table[:, 2**bit :]
-            at = masks[:, j].reshape(-1, *[1] * (table.ndim - 1))
-            table = pt.switch(at, bounded, log_subtract(free, bounded))
-        return table[:, 0]
+        # A coordinate that is AT is never set to 1, which leaves 3**d of up to 4**d entries.
+        subsets, corners = np.nonzero(~(masks @ subset_masks(flipped, self.d).T))
+        values = table[subsets, corners]
+        for bit, j in enumerate(flipped):
+            is_at, is_free = masks[subsets, j], corners & (1 << bit) > 0
+            at, free, bounded = map(np.flatnonzero, (is_at, is_free, ~is_at & ~is_free))
+            values = pt.concatenate([values[at], log_subtract(values[free], values[bounded])])
+            kept = np.concatenate([at, bounded])
+            subsets, corners = subsets[kept], corners[kept]
+        return values[np.argsort(subsets)]
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
         x = self.base.draw(random, size)

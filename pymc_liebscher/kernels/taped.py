@@ -54,7 +54,7 @@ def _table(copula: Copula, point: Point, sides: Sides) -> TensorVariable:
 class CopulaFormula(Formula):
     """A row is x, log x and the parameters that vary by row. The other parameters are shared."""
 
-    # Recording takes a few seconds for each million.
+    # Recording takes seconds for each million, and three register numbers must fit 63 bits.
     max_size = 2_000_000
 
     def __init__(self, quantity: Quantity, copula: Copula, sides: Sides) -> None:

@@ -63,7 +63,7 @@ class Circuit(Formula):
     def record(self, recorder: Recorder, shared: np.ndarray, row: np.ndarray) -> np.ndarray:
         nodes = row
         for groups in stages(self):
-            nodes = np.append(nodes, [recorder.log_dot(nodes[group]) for group in groups])
+            nodes = np.append(nodes, recorder.log_dots(nodes, groups))
         return nodes[-self.outputs :]
 
 

@@ -5,6 +5,7 @@ Arguments pick rows by number: ``python -m tests.benchmarks.compilation 0 3``.
 
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -43,16 +44,16 @@ def mix(*names):
     return lambda u: product(u, [component(name, u.shape[1]) for name in names])
 
 
-def nested(u):
+def nested(u, flip=False):
     d = u.shape[1]
     clayton, gumbel, frank, joe = (component(name, d) for name in ARCHIMEDEAN)
-    product(u, [pml.Khoudraji.dist(gumbel, pm.Uniform("shapes", shape=d), joe), clayton, frank])
+    inner = pml.Khoudraji.dist(gumbel, pm.Uniform("shapes", shape=d), joe)
+    product(u, [pml.Rotated.dist(inner, [flip] * d), clayton, frank])
 
 
 def rotated(u):
     d = u.shape[1]
-    survival = pml.Rotated.dist(component("Gumbel", d), [True] * d)
-    product(u, [survival, component("Clayton", d), component("Frank", d)])
+    product(u, [pml.Rotated.dist(component(name, d), [True] * d) for name in ARCHIMEDEAN])
 
 
 def iterative(u):
@@ -74,8 +75,9 @@ def many_alike(u):
 MODELS = [
     ("No copula: the priors of the next row", 8, priors_alone),
     ("Clayton, Gumbel, Frank, Joe", 8, mix(*ARCHIMEDEAN)),
+    ("The same, each flipped in all variables", 8, rotated),
     ("The same, two of them nested", 8, nested),
-    ("Survival Gumbel, Clayton, Frank", 8, rotated),
+    ("The same, the nested pair flipped", 8, partial(nested, flip=True)),
     ("Four families, with 24 links of three kinds", 8, iterative),
     ("Gumbel, independence", 50, times_independence),
     ("All nine bivariate families", 2, mix(*FAMILIES)),

@@ -5,7 +5,12 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
+from pymc_liebscher.distributions.variable import as_copula
+from pymc_liebscher.families.base import AT, BELOW
+from pymc_liebscher.families.point import Point
+from pymc_liebscher.kernels import taped
 from tests import oracle
+from tests.cases import Library
 from tests.helpers import evaluate
 
 ARCHIMEDEAN = ["Clayton", "Gumbel", "Frank", "Joe"]
@@ -20,6 +25,17 @@ def test_any_mix_in_eight_dimensions():
     )
     cdf = oracle.Liebscher([getattr(oracle, name)(2.5) for name in ARCHIMEDEAN], exponents)
     assert evaluate(pm.logp(copula, u)) == pytest.approx(oracle.log_prob(cdf, u, "=" * 8), abs=1e-9)
+
+
+@pytest.mark.parametrize("sides", ["====", "=<=<", "<<=<"])
+def test_a_rotated_product_as_a_component(sides):
+    def build(m):
+        inner = m.Khoudraji(m.Clayton(3.0, d=4), [0.9, 0.5, 0.7, 0.8], m.Joe(2.0, d=4))
+        return m.Khoudraji(m.Rotated(inner, [True, True, False, True]), [0.4, 0.9, 0.6, 0.7])
+
+    u, event = [0.3, 0.6, 0.8, 0.45], tuple(AT if side == "=" else BELOW for side in sides)
+    found = evaluate(taped.log_prob(as_copula(build(Library())), Point.from_u(u, 4), event))
+    assert found == pytest.approx(oracle.log_prob(build(oracle), u, sides), abs=1e-9)
 
 
 def density_from_taylor_series(name, theta, shapes, u):

@@ -1,6 +1,7 @@
 """Writing a tape: arrays of register numbers stand in for arrays of values."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +53,9 @@ class Recorder:
         self._varies = [False] * shared + [True] * width
         self._registers: dict[tuple[int, ...] | float, int] = {}
         self._constants: dict[int, float] = {}
-        self._terms, self._max_size = 0, max_size
+        # Many sums are dropped again, so their terms are written out only at the end.
+        self._sums: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._max_size = max_size
         self.zero, self.one = self._constant(0.0), self._constant(1.0)
 
     def constant(self, values: Any) -> np.ndarray:
@@ -69,11 +72,22 @@ class Recorder:
         registers = np.array([self._simplified(code, *row) for row in distinct], dtype=int)
         return registers[positions].reshape(arrays[0].shape)
 
-    def log_dot(self, pairs: np.ndarray) -> int:
-        """Record log(sum(exp(a + b))) over rows (a, b)."""
-        terms = np.hstack([pairs, self.apply(LINEAR, pairs)]).ravel().tolist()
-        self._terms += len(pairs)
-        return self._record((LOG_DOT, self._record((DOT, *terms)), *terms))
+    def log_dots(self, logs: np.ndarray, groups: Sequence[np.ndarray]) -> list[int]:
+        """For each group of rows (i, j), record the log of the sum of exp(logs[i] + logs[j])."""
+        scales = np.stack([logs, self.apply(LINEAR, logs)])
+        varies = any(self._varies[register] for register in logs.tolist())
+        results = []
+        for group in groups:
+            total = self._append((DOT,), varies)
+            self._sums[total] = scales, group
+            results.append(self._append((LOG_DOT, total), varies))
+        return results
+
+    def _operands(self, register: int) -> Sequence[int]:
+        if register in self._sums:
+            scales, group = self._sums[register]
+            return scales[:, group].swapaxes(0, 1).ravel().tolist()
+        return self._instructions[register][1:]
 
     def _simplified(self, code: int, *operands: int) -> int:
         a, b = operands[0], operands[-1]
@@ -128,8 +142,8 @@ class Recorder:
         return self._registers[instruction]
 
     def _append(self, instruction: tuple[int, ...], varies: bool) -> int:
-        if len(self._instructions) + self._terms >= self._max_size:
-            raise UnrecordableError(f"more than {self._max_size} instructions and terms")
+        if len(self._instructions) >= self._max_size:
+            raise UnrecordableError(f"more than {self._max_size} instructions")
         self._instructions.append(instruction)
         self._varies.append(varies)
         return len(self._instructions) - 1
@@ -140,12 +154,12 @@ class Recorder:
         needed = set(results)
         for register in reversed(range(len(self._instructions))):
             if register in needed:
-                needed.update(self._instructions[register][1:])
+                needed.update(self._operands(register))
         steps = [register for register in sorted(needed) if self._instructions[register]]
         setup = [register for register in steps if not self._varies[register]]
         body = [register for register in steps if self._varies[register]]
         constants = [register for register in self._constants if register in needed]
-        read = set(results).union(*(self._instructions[register][1:] for register in body))
+        read = {*results, *chain.from_iterable(map(self._operands, body))}
         imports = sorted(register for register in read if not self._varies[register])
 
         in_setup = _numbered([*self.shared.tolist(), *constants, *setup])
@@ -166,8 +180,9 @@ class Recorder:
         for register in steps:
             code, *operands = self._instructions[register]
             if code == DOT:
-                ranges[register] = len(terms) // 4, (len(terms) + len(operands)) // 4
-                terms += map(place.__getitem__, operands)
+                start = len(terms) // 4
+                terms += map(place.__getitem__, self._operands(register))
+                ranges[register] = start, len(terms) // 4
                 rows.append((code, *ranges[register], 0))
             elif code == LOG_DOT:
                 rows.append((code, *ranges[operands[0]], place[operands[0]]))
