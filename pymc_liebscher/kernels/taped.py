@@ -122,7 +122,7 @@ def _on_tape(quantity: Quantity, copula: Copula, point: Point, sides: Sides = ()
     formula = next((known for known in tuple(_recent) if known.identity == identity), formula)
     if formula not in _recent:
         _recent.append(formula)
-    if not formula.recordable:
+    if any(None in core for core in formula.cores) or not formula.recordable:
         return quantity(copula, point, sides)
     return pt.atleast_Nd(formula(*formula.pack(copula, point)), n=copula.batch_ndim + 1)
 

@@ -123,6 +123,16 @@ def test_a_gradient_can_be_vectorised(rows):
     np.testing.assert_allclose(found, list(map(numpy_function([theta], slope), thetas)))
 
 
+def test_exponents_that_lost_their_static_shape():
+    components = [pml.Clayton.dist(2.0, d=3), pml.Gumbel.dist(2.0, d=3)]
+    halves, free = np.full((3, 2), 0.5), pt.dmatrix()
+    known = as_copula(pml.Liebscher.dist(components, halves))
+    copula = known.with_parameters([*known.parameters[:-1], free])
+    point = Point.from_u([0.4, 0.5, 0.6], 3)
+    found = numpy_function([free], taped.log_density(copula, point))(halves)
+    assert found == pytest.approx(evaluate(taped.log_density(known, point)))
+
+
 def test_a_copula_without_parameters():
     copula = pml.Rotated.dist(pml.Independence.dist(3), [True, False, False])
     assert evaluate(pm.logp(copula, [0.2, 0.5, 0.7])) == 0
