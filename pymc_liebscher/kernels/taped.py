@@ -11,9 +11,14 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula, Sides
+from pymc_liebscher.construction.iterative import IterativeLiebscher
+from pymc_liebscher.families.base import ABOVE, Copula, Sides
 from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.kernels.user_parts import has_user_formula, with_user_parts_computed
+from pymc_liebscher.kernels.user_parts import (
+    WithLinksComputed,
+    has_user_formula,
+    with_user_parts_computed,
+)
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.tape.op import Formula
 from pymc_liebscher.numerics.tape.recorder import Recorder
@@ -122,9 +127,11 @@ def _on_tape(quantity: Quantity, copula: Copula, point: Point, sides: Sides = ()
     formula = next((known for known in tuple(_recent) if known.identity == identity), formula)
     if formula not in _recent:
         _recent.append(formula)
-    if any(None in core for core in formula.cores) or not formula.recordable:
-        return quantity(copula, point, sides)
-    return pt.atleast_Nd(formula(*formula.pack(copula, point)), n=copula.batch_ndim + 1)
+    if not any(None in core for core in formula.cores) and formula.recordable:
+        return pt.atleast_Nd(formula(*formula.pack(copula, point)), n=copula.batch_ndim + 1)
+    if isinstance(copula, IterativeLiebscher) and ABOVE not in sides:
+        return _on_tape(quantity, WithLinksComputed(copula, point), point, sides)
+    return quantity(copula, point, sides)
 
 
 def _flat(tensor: TensorVariable, core: tuple[int, ...]) -> TensorVariable:

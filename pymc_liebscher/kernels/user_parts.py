@@ -1,6 +1,11 @@
-"""A user's family stays off the tape: it may need PyTensor's rewrites, and it may be edited."""
+"""Parts of a product that a user wrote, and that PyTensor computes for the tape to read.
+
+A family always is one: it may need PyTensor's rewrites, and it may be edited between calls. A link
+is one if it has an operation that the tape lacks.
+"""
 
 import copy
+from collections.abc import Sequence
 from typing import ClassVar, cast
 
 from pytensor.tensor import TensorVariable
@@ -9,7 +14,8 @@ from pymc_liebscher.construction.product import Factor, Product
 from pymc_liebscher.families.base import AT, BELOW, Copula, Parametrised, Sides
 from pymc_liebscher.families.custom import Custom
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.families.point import Point
+from pymc_liebscher.families.point import Coordinate, Point, stack_last
+from pymc_liebscher.families.randomness import Randomness, Shape
 
 _ATTRIBUTES: dict[Sides, str] = {
     (BELOW, BELOW): "cdf",
@@ -49,3 +55,36 @@ class _Computed(Parametrised):
 
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         return getattr(self, _ATTRIBUTES[sides])
+
+
+class WithLinksComputed(Product):
+    """A product at one point, whose parameters are each component's point and slopes.
+
+    Events with an ABOVE side may need other points, so it cannot serve them.
+    """
+
+    core_ndims: ClassVar = {"x": 2, "log_x": 2, "log_slopes": 2}
+
+    def __init__(self, product: Product, point: Point) -> None:
+        self.components, self.d = product.components, product.d
+        factors = product.factors(point)
+        self.x = stack_last(factor.point.stacked.x for factor in factors)
+        self.log_x = stack_last(factor.point.stacked.log_x for factor in factors)
+        self.log_slopes = stack_last(factor.stacked_slopes for factor in factors)
+
+    def factors(self, point: Point) -> list[Factor]:
+        stacked = Coordinate(self.x, self.log_x)
+        return [
+            Factor(
+                component,
+                Point.from_stacked(stacked[..., k], self.d),
+                [self.log_slopes[..., j, k] for j in range(self.d)],
+            )
+            for k, component in enumerate(self.components)
+        ]
+
+    def draw(self, random: Randomness, size: Shape) -> TensorVariable:
+        raise TypeError("A product at one point has no draws.")
+
+    def margin(self, indices: Sequence[int]) -> Copula:
+        raise TypeError("A product at one point has no margins.")

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 import pymc_liebscher as pml
 from tests.benchmarks.common import cpu_time, gradient_call, report, seconds_in_new_process
@@ -67,6 +68,13 @@ def iterative(u):
     pml.IterativeLiebscher("u", [component(name, d) for name in ARCHIMEDEAN], links, observed=u)
 
 
+def special_links(u):
+    d = u.shape[1]
+    a = pm.Gamma("a", 2, 1, shape=d)
+    links = [lambda t, j=j: pt.arcsinh(a[j] * t) / pt.arcsinh(a[j]) for j in range(d)]
+    pml.IterativeLiebscher("u", [component(f, d) for f in ARCHIMEDEAN[:2]], [links], observed=u)
+
+
 def many_alike(u):
     theta = pm.Gamma("theta", 2, 1, shape=50)
     product(u, [pml.Clayton.dist(theta[k], d=u.shape[1]) for k in range(50)])
@@ -79,6 +87,7 @@ MODELS = [
     ("The same, two of them nested", 8, nested),
     ("The same, the nested pair flipped", 8, partial(nested, flip=True)),
     ("Four families, with 24 links of three kinds", 8, iterative),
+    ("Clayton, Gumbel, with 8 links that the tape lacks", 8, special_links),
     ("Gumbel, independence", 50, times_independence),
     ("All nine bivariate families", 2, mix(*FAMILIES)),
     ("A user's family, Gaussian, Galambos", 2, mix("FGM", "Gaussian", "Galambos")),

@@ -75,9 +75,35 @@ def test_copulas_that_differ_in_a_setting_do_not_share_a_tape():
         assert_like_the_graph(pml.IterativeLiebscher.dist(components, links), u)
 
 
-def test_a_link_that_has_no_tape_falls_back_on_its_graph():
-    links = [[lambda t: pt.arcsinh(t) / np.arcsinh(1), pml.PowerLink(0.3), pml.RootLink(1.0)]]
-    copula = pml.IterativeLiebscher.dist([pml.Joe.dist(2.0, d=3), pml.Independence.dist(3)], links)
+def assert_on_tape_and_like_the_graph(copula, u, theta):
+    logp = pm.logp(copula, u)
+    nodes = [node for node in applys_between([], [logp]) if isinstance(node.op, Replay)]
+    assert any(isinstance(node.op.formula, taped.CopulaFormula) for node in nodes)
+    graph = as_copula(copula).log_density(Point.from_u(u, u.shape[-1]))
+    found, expected = (np.hstack(evaluate([y, pt.grad(y.sum(), theta)])) for y in (logp, graph))
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+def with_special_link(theta, d):
+    """The tape has no arcsinh."""
+    links = [
+        lambda t: pt.arcsinh(theta * t) / pt.arcsinh(theta),
+        pml.PowerLink(0.3),
+        pml.RootLink(1),
+    ]
+    components = [pml.Joe.dist(1 + theta, d=d), pml.Clayton.dist(2.0, d=d)]
+    return pml.IterativeLiebscher.dist(components, [links[:d]])
+
+
+@pytest.mark.parametrize("d", [2, 3])
+@pytest.mark.parametrize("theta", [2.0, [1.0, 2.0, 3.0, 4.0]], ids=["shared", "by row"])
+def test_a_special_link_joins_a_tape_from_outside(d, theta):
+    theta, u = pt.constant(np.array(theta)).copy(), np.random.default_rng(0).random((4, d))
+    assert_on_tape_and_like_the_graph(with_special_link(theta, d), u, theta)
+
+
+def test_a_nested_special_link_falls_back_on_the_graph():
+    copula = pml.Khoudraji.dist(with_special_link(np.float64(2), 3), [0.3, 0.6, 0.9])
     assert not taped.CopulaFormula(taped._density, as_copula(copula), ()).recordable
     assert_like_the_graph(copula, np.random.default_rng(0).random((4, 3)))
 
@@ -88,12 +114,7 @@ def test_users_families_join_a_tape_from_outside(count):
     components = [FGM.dist(theta / k) for k in range(1, count + 1)]
     components += [pml.Rotated.dist(FGM.dist(theta), [True, False]), pml.Gaussian.dist(theta)]
     exponents = np.random.default_rng(0).dirichlet(np.ones(len(components)), 2)
-    copula = pml.Liebscher.dist(components, exponents)
-    logp = pm.logp(copula, u)
-    assert any(isinstance(node.op, Replay) for node in applys_between([], [logp]))
-    graph = as_copula(copula).log_density(Point.from_u(u, 2))
-    found, expected = (np.hstack(evaluate([y, pt.grad(y.sum(), theta)])) for y in (logp, graph))
-    np.testing.assert_allclose(found, expected, rtol=1e-10)
+    assert_on_tape_and_like_the_graph(pml.Liebscher.dist(components, exponents), u, theta)
 
 
 def test_a_users_formula_is_read_anew_each_time():
