@@ -116,12 +116,17 @@ def _corners(
         impossible = is_zero(ends[0]) if side is BELOW else is_one(ends[0])
         levels.append(Coordinate.from_u(0.5).where(impossible, ends[0]))
         empty = empty | impossible
+    return pt.switch(empty, LOG_ZERO, _log_prob(copula, Point(levels), sides))
+
+
+def _log_prob(copula: Copula, point: Point, sides: tuple[Side, ...]) -> TensorVariable:
+    """In the plane the graph is elementwise, and PyTensor fuses it. Beyond that it needs a tape."""
     if copula.d == 2:
-        return pt.switch(empty, LOG_ZERO, copula.log_prob(Point(levels), sides))
+        return copula.log_prob(point, sides)
 
     from pymc_liebscher.kernels import taped
 
-    return pt.switch(empty, LOG_ZERO, taped.log_prob(copula, Point(levels), sides))
+    return taped.log_prob(copula, point, sides)
 
 
 def _difference(corners: TensorVariable, count: int) -> TensorVariable:

@@ -1,7 +1,7 @@
 """Convolutions of many sequences, planned as stages of sums of products."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import isqrt
 from typing import Literal
 
@@ -54,42 +54,41 @@ class Circuit(Formula):
             return 1
         return self.length if self.kind == "subset" else (self.length - 1) * self.count + 1
 
+    @cached_property
+    def stages(self) -> list[list[Group]]:
+        """Neighbours are combined in rounds, so there are log(count) stages."""
+        size = self.length * self.count
+        sequences = list(np.arange(size).reshape(self.length, self.count).T)
+        result = []
+        while len(sequences) > 1:
+            groups: list[Group] = []
+            combined = []
+            for a, b in zip(sequences[::2], sequences[1::2], strict=False):
+                pairs = _pairs(self.kind, len(a), len(b))
+                if self.last_only and len(sequences) == 2:
+                    pairs = pairs[-1:]
+                groups += [np.column_stack([a[i], b[j]]) for i, j in pairs]
+                combined.append(size + np.arange(len(pairs)))
+                size += len(pairs)
+            sequences = combined + sequences[2 * len(combined) :]
+            result.append(groups)
+        return result
+
     def graph(self, shared: TensorVariable, rows: TensorVariable) -> TensorVariable:
         nodes = pt.moveaxis(rows, -1, 0)
-        for groups in stages(self):
+        for groups in self.stages:
             nodes = pt.concatenate([nodes, _log_sum_of_products(nodes, groups)])
         return pt.moveaxis(nodes[-self.outputs :], 0, -1)
 
     def record(self, recorder: Recorder, shared: np.ndarray, row: np.ndarray) -> np.ndarray:
         nodes = row
-        for groups in stages(self):
+        for groups in self.stages:
             nodes = np.append(nodes, recorder.log_dots(nodes, groups))
         return nodes[-self.outputs :]
 
 
-# A circuit keeps its tape, so like calls share one.
+# A circuit keeps its stages and its tape, so like calls share one.
 _circuit = cache(Circuit)
-
-
-@cache
-def stages(circuit: Circuit) -> list[list[Group]]:
-    """Neighbours are combined in rounds, so there are log(count) stages."""
-    size = circuit.length * circuit.count
-    sequences = list(np.arange(size).reshape(circuit.length, circuit.count).T)
-    result = []
-    while len(sequences) > 1:
-        groups: list[Group] = []
-        combined = []
-        for a, b in zip(sequences[::2], sequences[1::2], strict=False):
-            pairs = _pairs(circuit.kind, len(a), len(b))
-            if circuit.last_only and len(sequences) == 2:
-                pairs = pairs[-1:]
-            groups += [np.column_stack([a[i], b[j]]) for i, j in pairs]
-            combined.append(size + np.arange(len(pairs)))
-            size += len(pairs)
-        sequences = combined + sequences[2 * len(combined) :]
-        result.append(groups)
-    return result
 
 
 @cache

@@ -18,9 +18,10 @@ def log_density(copula: Copula, point: Point) -> TensorVariable:
     if copula.d == 2 and isinstance(copula, Rotated):
         pairs = zip(point, copula.flip, strict=True)
         return log_density(copula.base, Point(u.reflected if flip else u for u, flip in pairs))
-    family, exponents = _family_and_exponents(copula)
     if isinstance(copula, Independence):
+        # Zero is not worth a compiled kernel.
         return copula.log_density(point)
+    family, exponents = _family_and_exponents(copula)
     # A subclass may have changed the formulas.
     if family.d != 2 or type(family) not in FAMILY_CLASSES.values():
         from pymc_liebscher.kernels import taped

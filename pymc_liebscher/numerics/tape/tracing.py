@@ -115,8 +115,7 @@ def _elementwise_rules(recorder: Recorder) -> dict[type, Callable[..., np.ndarra
 
     add, subtract, multiply, divide = map(instruction, (m.ADD, m.SUBTRACT, m.MULTIPLY, m.DIVIDE))
     less, at_most, maximum = map(instruction, (m.LESS, m.LESS_EQUAL, m.MAXIMUM))
-    select = instruction(m.SELECT)
-    exp, expm1, log, log1p = map(instruction, (m.EXP, m.EXPM1, m.LOG, m.LOG1P))
+    select, exp, log1p = map(instruction, (m.SELECT, m.EXP, m.LOG1P))
     zero, one = recorder.zero, recorder.one
     negative, opposite = partial(subtract, zero), partial(subtract, one)
 
@@ -160,9 +159,9 @@ def _elementwise_rules(recorder: Recorder) -> dict[type, Callable[..., np.ndarra
         ps.OR: maximum,
         ps.Invert: opposite,
         ps.Exp: exp,
-        ps.Log: log,
+        ps.Log: instruction(m.LOG),
         ps.Log1p: log1p,
-        ps.Expm1: expm1,
+        ps.Expm1: instruction(m.EXPM1),
         ps.Sqrt: instruction(m.SQRT),
         ps.Erf: instruction(m.ERF),
         ps.Erfc: instruction(m.ERFC),
