@@ -17,7 +17,7 @@ from pytensor.link.numba.dispatch import basic as numba_basic
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import UniformRV
 
-from pymc_liebscher.abc.guards import USE_ABC, SimulatorMisuseError
+from pymc_liebscher.abc.callers import USE_ABC, SimulatorMisuseError
 from pymc_liebscher.kernels.exponentials import exponentials, log_gammas
 from pymc_liebscher.kernels.simulation import draw_shocks, hilbert_distances, learned_gaps
 from pymc_liebscher.numerics.source import source_key

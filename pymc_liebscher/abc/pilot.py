@@ -15,6 +15,7 @@ import pymc as pm
 from pytensor.link.basic import Container
 
 from pymc_liebscher.abc import workers
+from pymc_liebscher.abc.callers import questioned_value
 from pymc_liebscher.abc.comparison import Comparison, Settings
 from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.summaries import Summaries
@@ -124,5 +125,11 @@ def deferred_data(name: str, source: Callable[[], Any], ndim: int = 0) -> Any:
     """Add a data variable to the model, and compute its value when it is read."""
     variable = pm.Data(name, np.ones((2,) * ndim))
     variable.container = _Deferred(variable, variable.container.storage)
-    variable.container.source = source
+    variable.container.source = partial(_stored_or_computed, variable.name, source, ndim)
     return variable
+
+
+def _stored_or_computed(name: str, source: Callable[[], Any], ndim: int) -> Any:
+    stored = questioned_value(name)
+    # PyMC 5 may have stored a number as a vector.
+    return source() if stored is None else stored if ndim else stored.item()

@@ -14,9 +14,9 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_liebscher._compat import private
 from pymc_liebscher.abc.batches import refuse_impossible_prior
+from pymc_liebscher.abc.callers import refuse_likelihood_methods
 from pymc_liebscher.abc.comparison import REPLICATES, Distance, Settings
 from pymc_liebscher.abc.drawing import Drawer
-from pymc_liebscher.abc.guards import refuse_likelihood_methods
 from pymc_liebscher.abc.likelihood import log_kernel
 from pymc_liebscher.abc.pilot import Pilot, deferred_data
 from pymc_liebscher.abc.workers import check_executor

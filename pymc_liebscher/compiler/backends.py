@@ -25,6 +25,7 @@ from pytensor.tensor.math import Sum
 from pymc_liebscher.compiler.machine import WIDTH, machine
 from pymc_liebscher.compiler.op import Output, Pattern, Rowwise, program_of
 from pymc_liebscher.compiler.program import Program
+from pymc_liebscher.numerics.for_jax import WITH_FORMULAS
 from pymc_liebscher.numerics.source import source_key
 
 # Each variable to replace, with the way to build it from an output of the Op.
@@ -129,6 +130,7 @@ def _by_columns(variable: TensorVariable) -> TensorVariable:
 @node_rewriter([Rowwise])
 def _inline(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
     """Give JAX the graph, which it compiles and differentiates itself."""
+    WITH_FORMULAS.add(fgraph)
     return node.op.graph(node.inputs)
 
 

@@ -54,6 +54,11 @@ class NoDensityError(NotImplementedError):
         super().__init__(message)
 
 
+def has_rows(tensor: TensorVariable, core_ndim: int) -> bool:
+    """Whether a batch axis of a parameter may be longer than 1."""
+    return not all(tensor.broadcastable[: tensor.ndim - core_ndim])
+
+
 class Parametrised:
     """An immutable tree with tensors at its nodes, which can be listed and exchanged.
 
@@ -89,6 +94,10 @@ class Parametrised:
     @property
     def batch_ndim(self) -> int:
         return max((tensor.ndim - core_ndim for tensor, core_ndim in self._leaves()), default=0)
+
+    @property
+    def varies_by_row(self) -> bool:
+        return any(has_rows(*leaf) for leaf in self._leaves())
 
     def batch_zeros(self) -> TensorVariable:
         """Return zeros with the batch shape of the parameters."""

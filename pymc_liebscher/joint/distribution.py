@@ -61,7 +61,13 @@ def observe(
 
 
 def register(
-    name: str, sklar: Sklar, codes: TensorVariable, value: Any, record: Record, **kwargs: Any
+    name: str,
+    sklar: Sklar,
+    codes: TensorVariable,
+    value: Any,
+    record: Record,
+    progressbar: bool = True,
+    **kwargs: Any,
 ) -> TensorVariable:
     if not isinstance(value, Variable):
         if all(kwargs.get(option) is None for option in ("dims", "size", "shape")):
@@ -69,7 +75,7 @@ def register(
         # PyMC would impute the gaps of an array, but leaves those of a tensor alone.
         value = pt.constant(value, name=name)
     variable = SklarDistribution(name, sklar, codes, observed=value, record=record, **kwargs)
-    start_inside()
+    start_inside(progressbar)
     return variable
 
 
@@ -96,6 +102,8 @@ class Joint(pm.Distribution):
         Of the data's shape: 0 for an exact entry, 1 if the true value is larger than the one
         recorded, -1 if it is smaller. Both are strict, which matters for counts. Only the
         likelihood reads it: draws are complete and uncensored.
+    progressbar : bool
+        Whether a long search for a start within the margins' supports shows its progress.
 
     Examples
     --------
@@ -120,6 +128,7 @@ class Joint(pm.Distribution):
         censored: Any = None,
         *,
         observed: Any = None,
+        progressbar: bool = True,
         **kwargs: Any,
     ) -> TensorVariable:
         check_name(name, "Joint")
@@ -150,9 +159,8 @@ class Joint(pm.Distribution):
                 check_support(margin, table, j, known[..., j])
             if known.any() and is_constant(codes):
                 vet = partial(_refuse_other_censored_values, table.values, known != 0)
-        return observe(
-            name, sklar, codes, table, value, Record("Joint", table.codings, vet), **kwargs
-        )
+        record = Record("Joint", table.codings, vet)
+        return observe(name, sklar, codes, table, value, record, progressbar=progressbar, **kwargs)
 
     @classmethod
     def dist(

@@ -101,7 +101,7 @@ def _one_row(
 
 def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
     patterns, labels = group_rows(kinds)
-    per_row = not all(all(p.broadcastable[: p.ndim - n]) for p, n in sklar._leaves())
+    per_row = sklar.varies_by_row
     plain = all(kind is Kind.EXACT for kind in patterns[0])
     if len(patterns) == 1 and (plain or per_row):
         result = _one_pattern(sklar, value, patterns[0])

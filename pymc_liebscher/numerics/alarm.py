@@ -6,18 +6,17 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from pytensor.compile import optdb
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import private
+from pymc_liebscher.numerics.for_jax import register_for_jax
 
 
 class WarnIfNaN(Op):
-    """The identity. JAX keeps the NaN and drops the warning."""
+    """The identity."""
 
     __props__ = ("message",)
 
@@ -98,9 +97,20 @@ def _vectorize(op: WarnIfNaN, node: Apply, batched: TensorVariable) -> list[Tens
     return [op(batched)]
 
 
-@node_rewriter([WarnIfNaN])
-def _drop(fgraph: Any, node: Apply) -> list[TensorVariable]:
-    return node.inputs
+def _jax_form(op: WarnIfNaN) -> Callable:
+    import jax
+
+    def tell(found: Any) -> None:
+        # Among vectorised chains both branches of a condition run.
+        if found:
+            _warn(op.message)
+
+    def warn_if_nan(values: Any) -> Any:
+        found = jax.numpy.isnan(values).any()
+        jax.lax.cond(found, lambda: jax.debug.callback(tell, found), lambda: None)
+        return values
+
+    return warn_if_nan
 
 
-optdb.register("liebscher_drop_warning", in2out(_drop), "jax", position=0.6)
+register_for_jax(WarnIfNaN, _jax_form)

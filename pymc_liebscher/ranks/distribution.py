@@ -25,7 +25,7 @@ from pymc_liebscher.joint.observed import as_codes, check_support, refuse_repeat
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import Record
 from pymc_liebscher.ranks.latent import latent_variable, unfolded
-from pymc_liebscher.ranks.likelihood import RankLikelihood, varies_by_row
+from pymc_liebscher.ranks.likelihood import RankLikelihood
 from pymc_liebscher.ranks.margin import Interpolated
 
 
@@ -51,6 +51,8 @@ class Ranks:
         to that column alone. A question beyond the range of the data needs such a margin.
     observed : DataFrame or array_like, shape (n, d)
         Independent rows, in any units, with ties and gaps.
+    progressbar : bool
+        Whether a long search for a start within the margins' supports shows its progress.
     **kwargs
         For PyMC, such as ``dims``.
 
@@ -83,6 +85,7 @@ class Ranks:
         margins: Sequence[TensorVariable | None] | None = None,
         *,
         observed: Any,
+        progressbar: bool = True,
         **kwargs: Any,
     ) -> TensorVariable:
         check_name(name, "Ranks", has_dist=False)
@@ -126,7 +129,7 @@ class Ranks:
             partial(_refuse_other_data, table.values),
             partial(_log_likelihood, ranks, table.values),
         )
-        return register(name, sklar, latent[None], table.values, record, **kwargs)
+        return register(name, sklar, latent[None], table.values, record, progressbar, **kwargs)
 
 
 def _margin(given: Any, table: Table, j: int) -> Margin:
@@ -135,7 +138,7 @@ def _margin(given: Any, table: Table, j: int) -> Margin:
         margin: Margin = Interpolated(table.values[:, j], title, table.codings[j])
     else:
         margin = as_margin(given, f"margins[{j}]")
-        if any(map(varies_by_row, margin.parameters, margin.parameter_ndims)):
+        if margin.varies_by_row:
             raise ValueError(
                 f"margins[{j}] has parameters that vary by row. Ranks then mix values from "
                 "different distributions, and say nothing of the copula. Use pml.Joint."

@@ -14,7 +14,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.joint.margins.held import register_for_jax
+from pymc_liebscher.numerics.for_jax import register_for_jax
 from pymc_liebscher.numerics.jit import jit
 from pymc_liebscher.numerics.source import source_key
 
@@ -82,7 +82,7 @@ def _funcify(op: Gather, **kwargs: Any) -> tuple[Callable, int]:
     return numba_njit(op.loop, fastmath=False), source_key("ranks/gather.py")
 
 
-def _jax_gather() -> Callable:
+def _jax_gather(op: Op) -> Callable:
     import jax
     import jax.numpy as jnp
 
@@ -97,11 +97,11 @@ def _jax_gather() -> Callable:
     return gather
 
 
-def _jax_scatter() -> Callable:
+def _jax_scatter(op: Op) -> Callable:
     import jax
 
     def scatter(weights: Any, index: Any, share: Any, joined: Any) -> Any:
-        _, pull = jax.vjp(lambda v: _jax_gather()(v, index, share, joined), np.zeros(len(joined)))
+        _, pull = jax.vjp(lambda v: _jax_gather(op)(v, index, share, joined), np.zeros(len(joined)))
         return pull(weights)[0]
 
     return scatter

@@ -14,7 +14,7 @@ from scipy.special import logit
 
 from pymc_liebscher.compiler import log_density, rowwise
 from pymc_liebscher.data.ranks import Ranking
-from pymc_liebscher.families.base import Copula
+from pymc_liebscher.families.base import Copula, has_rows
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import group_rows
@@ -30,10 +30,6 @@ _NODES = 32
 _FEW_ROWS = 2000
 # The sd of the log-odds of a uniform variable.
 _LOGISTIC_SD = np.pi / np.sqrt(3)
-
-
-def varies_by_row(tensor: TensorVariable, core_ndim: int) -> bool:
-    return not all(tensor.broadcastable[: tensor.ndim - core_ndim])
 
 
 class _Entries:
@@ -72,8 +68,7 @@ class _Entries:
 
 def _inside(lower: TensorVariable, upper: TensorVariable, odds: TensorVariable) -> TensorVariable:
     """Return x where u is sigmoid(odds) of the way up its cell."""
-    # A cell from u = 0 is endless, and PyTensor 2's softplus for JAX has a NaN gradient there.
-    return upper + (softplus(-odds) - softplus(pt.maximum(upper - lower, -200.0) - odds))
+    return upper + (softplus(-odds) - softplus(upper - lower - odds))
 
 
 def _nodes(d: int, columns: Any, shape: tuple[int, ...]) -> TensorVariable:
@@ -115,7 +110,7 @@ class _Group:
         return log_sum(total, axis=0) - np.log(_NODES) if total.ndim == 2 else total
 
     def _own_rows(self, tensor: TensorVariable, core_ndim: int) -> TensorVariable:
-        if not varies_by_row(tensor, core_ndim):
+        if not has_rows(tensor, core_ndim):
             return tensor
         return pt.specify_shape(tensor, (self.n, *[None] * core_ndim))[self.rows]
 
@@ -138,11 +133,10 @@ class RankLikelihood:
             self.of_gaps = order.picker(np.arange(order.count), 1, apart)
             self.of_places = order.picker(unknowns[loose], _LOGISTIC_SD, apart)
 
-        by_row = any(map(varies_by_row, copula.parameters, copula.parameter_ndims))
         self.groups: list[tuple[_Group, Picker | None]] = []
         for members, columns in parts:
             rows, repeats = members, np.arange(len(members))
-            if order.by_cells and not by_row and tied[:, rows[0]].all():
+            if order.by_cells and not copula.varies_by_row and tied[:, rows[0]].all():
                 cells = order.lower[:, rows].T
                 _, first, repeats = np.unique(cells, return_index=True, return_inverse=True, axis=0)
                 rows = rows[first]

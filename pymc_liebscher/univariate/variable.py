@@ -80,7 +80,9 @@ class _Wrapper(pm.Distribution):
 class MarginDistribution(pm.Continuous):
     """A distribution whose ``dist`` builds a margin and hands it to ``_wrap``."""
 
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> TensorVariable:
+    def __new__(
+        cls, name: str, *args: Any, observed: Any = None, progressbar: bool = True, **kwargs: Any
+    ) -> TensorVariable:
         check_name(name, cls.__name__)
         of_variable = ("dims", "initval", "transform", "default_transform", "total_size")
         node = cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable}).owner
@@ -90,7 +92,7 @@ class MarginDistribution(pm.Continuous):
             _refuse_impossible(margin, observed, cls.__name__)
         variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
         if observed is not None:
-            start_inside()
+            start_inside(progressbar)
         return variable
 
     @classmethod

@@ -209,8 +209,11 @@ def test_the_pilot_waits_until_it_is_needed():
     with two_curve_model(U, distance=distance) as model:
         pml.posterior_measure(pml.kendall_tau, "u", stored)
         pml.check_abc(stored)
+        replicates = pm.sample_posterior_predictive(stored, progressbar=False)
+        pm.stats.compute_log_prior(stored, progressbar=False)
         copy = model.copy()
     assert not calls
+    assert replicates.constant_data["u_epsilon"] == 1
     assert copy["u_epsilon"].get_value() == model["u_epsilon"].get_value() < 0.1
     assert calls
 

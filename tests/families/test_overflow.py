@@ -86,3 +86,22 @@ def test_a_compiled_model_warns_but_not_of_parameters_out_of_bounds():
     assert function(np.array([-30.0]))[0] == -np.inf
     with overflow():
         assert np.isnan(function(np.array([30.0]))[0])
+
+
+@pytest.mark.slow
+def test_a_model_under_jax_warns():
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_logp
+
+    with pm.Model() as model:
+        TYPED["Clayton"]("u", pm.Flat("theta"), observed=POINTS[14:])
+    chains = jax.jit(jax.vmap(jax.value_and_grad(get_jaxified_logp(model))))
+
+    def logp(*thetas):
+        values = np.asarray(chains([np.array(thetas)])[0])
+        jax.effects_barrier()
+        return values
+
+    assert np.isfinite(logp(0.5, 1.0)).all()
+    with overflow():
+        assert np.isnan(logp(0.5, 30.0)).tolist() == [False, True]

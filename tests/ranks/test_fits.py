@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
-from tests.helpers import evaluate
+from tests.helpers import evaluate, numpy_function
 
 # Short runs deserve their notes on convergence.
 pytestmark = pytest.mark.filterwarnings("ignore:.*(samples|chains|draws)")
@@ -57,6 +57,20 @@ def test_a_fit_recovers_the_truth_and_stores_little(sampler, step, tmp_path):
     assert abs(tau.mean() - 0.6) < 3 * tau.std() < 0.15
     assert az.loo(idata, pointwise=True).pareto_k.max() < 0.7
     idata.to_netcdf(tmp_path / "fit.nc")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [0.05, 1.0])
+def test_jax_finds_the_same_gradient(step):
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_logp
+
+    with pm.Model() as model:
+        pml.Ranks("sea", pml.copula_prior("Khoudraji-Gumbel"), observed=table(step))
+    point = [model.initial_point()[v.name] for v in model.value_vars]
+    found = jax.jit(jax.grad(get_jaxified_logp(model)))(point)
+    expected = numpy_function(model.value_vars, model.dlogp())(*point)
+    np.testing.assert_allclose(np.hstack(found), expected, rtol=1e-6, atol=1e-8, equal_nan=False)
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,6 @@ PyTensor's ``disconnected_grad`` is rewritten away before PyMC 5 or JAX differen
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import pytensor.tensor as pt
@@ -14,6 +13,8 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.numerics.for_jax import register_for_jax
 
 
 class Held(TypeCastingOp):
@@ -46,24 +47,7 @@ def freeze(tensor: TensorVariable, where: TensorVariable) -> TensorVariable:
     return pt.switch(where, held(tensor), tensor)
 
 
-def register_for_jax(op_type: type, make_function: Callable[[], Callable]) -> None:
-    """Give an Op a JAX form, without importing JAX until a graph is rewritten for it."""
-
-    @cache
-    def register() -> None:
-        from pytensor.link.jax.dispatch import jax_funcify
-
-        function = make_function()
-        jax_funcify.register(op_type)(lambda op, **kwargs: function)
-
-    @node_rewriter([op_type])
-    def prepare(fgraph: Any, node: Apply) -> None:
-        register()
-
-    optdb.register(f"pymc_liebscher_jax_{op_type.__name__}", in2out(prepare), "jax", position=100)
-
-
-def _jax_stop_gradient() -> Callable:
+def _jax_stop_gradient(op: Held) -> Callable:
     import jax
 
     return jax.lax.stop_gradient

@@ -16,8 +16,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import private
 from pymc_liebscher.families.point import Coordinate, broadcast_together
-from pymc_liebscher.joint.margins.held import register_for_jax
 from pymc_liebscher.joint.margins.levels import from_one_tail
+from pymc_liebscher.numerics.for_jax import register_for_jax
 from pymc_liebscher.numerics.logspace import as_float, softplus
 from pymc_liebscher.numerics.marks import marked
 from pymc_liebscher.numerics.source import source_key
@@ -129,7 +129,7 @@ def _register_with_numba() -> None:
         return call, source_key("joint/margins/*.py")
 
 
-def _jax_function() -> Any:
+def _jax_function(op: LogFraction) -> Any:
     import jax
 
     @jax.custom_jvp

@@ -43,15 +43,16 @@ _OUTSIDE = 1e3
 Values = dict[str, np.ndarray]
 
 
-def start_inside(model: pm.Model | None = None) -> None:
+def start_inside(progressbar: bool) -> None:
     """Move the default start to suit the variable that was last observed.
 
     It is kept on the parameters' tags, since ``pm.do`` and ``pm.observe`` refuse a model that
     has an ``initval``.
     """
-    model = pm.modelcontext(model).root
+    model = pm.modelcontext(None).root
     try:
-        found = _inside_point(model, model.observed_RVs[-1])
+        with progress("Finding a start inside the support", None, progressbar):
+            found = _inside_point(model, model.observed_RVs[-1])
     except Exception as error:
         # The search tries wild values on the user's graph, and a model is valid without it.
         logging.getLogger("pymc").warning(
@@ -179,9 +180,8 @@ def _search(loss: Callable, count: int) -> np.ndarray:
     steps = rng.normal(size=(4000, count)) * 10 ** rng.uniform(-1, 0.5, (4000, 1))
     steps *= np.where(rng.random(steps.shape) < 0.3, 10 ** rng.uniform(0, 6, steps.shape), 1)
     steps[0] = 0
-    with progress("Finding a start inside the support", None, True):
-        mode = evolve(steps[np.argsort(loss(steps.T, 1))[:80]], 1, 30 + 10 * min(count, 10))
-        return evolve(mode + rng.normal(size=(30, count)), JITTERS, 15)
+    mode = evolve(steps[np.argsort(loss(steps.T, 1))[:80]], 1, 30 + 10 * min(count, 10))
+    return evolve(mode + rng.normal(size=(30, count)), JITTERS, 15)
 
 
 class Started(SymbolicRandomVariable):
