@@ -25,6 +25,8 @@ from pymc_liebscher.compiler.vector import STEPS, Vector, bits
 _WORTH_SKIPPING = 60
 # LLVM takes about a second for the budget, if no function is longer than a stretch.
 _NATIVE_BUDGET, _LONGEST_STRETCH = 8000, 1000
+# Up to this cost a whole block at once is faster, as its values still nearly fit the registers.
+_SHORT = 500
 # Native code repays its compilation after about this many rows.
 _ROWS_BEFORE_EMITTING = 500_000
 
@@ -167,7 +169,8 @@ class Program:
                 budget -= stretch.cost
                 chosen.append(number)
         writers = [partial(self._write_native, number) for number in chosen]
-        for number, address in zip(chosen, compile_handlers(writers, NATIVE_LANES), strict=False):
+        lanes = WIDTH if _NATIVE_BUDGET - budget <= _SHORT else NATIVE_LANES
+        for number, address in zip(chosen, compile_handlers(writers, lanes), strict=False):
             self.code[1 + self._places[number][0]] = address
         self._body = []
 
