@@ -1,4 +1,4 @@
-"""Fitting the Op to each function: one pass for value and gradient, Numba's call, JAX's graph."""
+"""Fitting the Op to each function: one pass for value and gradient, and Numba's call."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from pytensor.compile.mode import optdb
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.rewriting.basic import GraphRewriter, in2out, node_rewriter
+from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -25,7 +25,6 @@ from pytensor.tensor.math import Sum
 from pymc_liebscher.compiler.machine import WIDTH, machine
 from pymc_liebscher.compiler.op import Output, Pattern, Rowwise, program_of
 from pymc_liebscher.compiler.program import Program
-from pymc_liebscher.numerics.for_jax import WITH_FORMULAS
 from pymc_liebscher.numerics.source import source_key
 
 # Each variable to replace, with the way to build it from an output of the Op.
@@ -127,16 +126,8 @@ def _by_columns(variable: TensorVariable) -> TensorVariable:
     return variable
 
 
-@node_rewriter([Rowwise])
-def _inline(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    """Give JAX the graph, which it compiles and differentiates itself."""
-    WITH_FORMULAS.add(fgraph)
-    return node.op.graph(node.inputs)
-
-
 # After the algebraic rewrites have exposed the sums, and before fusion hides them.
 optdb.register("liebscher_one_pass", _OnePass(), "fast_run", position=47)
-optdb.register("liebscher_inline", in2out(_inline, ignore_newtrees=False), "jax", position=0.5)
 
 # Numba's code finds a program by a symbol, and so can be cached. It must outlive that code.
 _linked: dict[str, Program] = {}

@@ -13,7 +13,7 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import backends  # noqa: F401  (registers the Op with each backend)
+from pymc_liebscher.compiler import backends, jax_graph  # noqa: F401  (registers the Op with each backend)
 from pymc_liebscher.compiler.op import Output, Rowwise, call, program_of
 from pymc_liebscher.compiler.tape import UnrecordableError
 from pymc_liebscher.compiler.tracing import Formula

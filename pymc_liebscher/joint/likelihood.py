@@ -15,11 +15,11 @@ from pymc_liebscher.compiler import log_prob_table, rowwise
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
-from pymc_liebscher.joint.margins.held import freeze
 from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_one, is_zero
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
 from pymc_liebscher.numerics.evaluation import current_value, evaluate
 from pymc_liebscher.numerics.graphs import is_constant
+from pymc_liebscher.numerics.held import freeze
 from pymc_liebscher.numerics.logspace import as_float, rarely_impossible, restore_infinity
 
 # When the data are not known as the graph is built, every row goes through every pattern.

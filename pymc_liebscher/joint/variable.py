@@ -30,11 +30,11 @@ from pymc_liebscher.families.point import Coordinate, stack_last
 from pymc_liebscher.families.randomness import Randomness
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import log_likelihood
-from pymc_liebscher.joint.margins.held import held
 from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, current_value
 from pymc_liebscher.numerics.graphs import is_constant
+from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import restore_infinity
 
 # Of x = -log u. Only rounding can put a draw on the boundary.

@@ -97,13 +97,13 @@ def _vectorize(op: WarnIfNaN, node: Apply, batched: TensorVariable) -> list[Tens
     return [op(batched)]
 
 
-def _jax_form(op: WarnIfNaN) -> Callable:
+def _jax_form(node: Apply) -> Callable:
     import jax
 
     def tell(found: Any) -> None:
         # Among vectorised chains both branches of a condition run.
         if found:
-            _warn(op.message)
+            _warn(node.op.message)
 
     def warn_if_nan(values: Any) -> Any:
         found = jax.numpy.isnan(values).any()

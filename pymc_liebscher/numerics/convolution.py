@@ -44,12 +44,6 @@ class Circuit:
     count: int
     last_only: bool
 
-    @property
-    def outputs(self) -> int:
-        if self.last_only:
-            return 1
-        return self.length if self.kind == "subset" else (self.length - 1) * self.count + 1
-
     @cached_property
     def stages(self) -> list[list[Group]]:
         """Neighbours are combined in rounds, so there are log(count) stages."""
@@ -71,9 +65,9 @@ class Circuit:
         return result
 
     def graph(self, nodes: TensorVariable) -> TensorVariable:
-        for groups in self.stages:
+        for groups in self.stages[:-1]:
             nodes = pt.concatenate([nodes, _log_sum_of_products(nodes, groups)])
-        return nodes[-self.outputs :]
+        return _log_sum_of_products(nodes, self.stages[-1])
 
     def record(self, log_dot: Callable[[np.ndarray], int], entries: np.ndarray) -> np.ndarray:
         """Do the same with registers, given the way to record a sum of products."""
@@ -81,7 +75,7 @@ class Circuit:
         def along_first_axis(nodes: np.ndarray) -> np.ndarray:
             for groups in self.stages:
                 nodes = np.append(nodes, [log_dot(nodes[group]) for group in groups])
-            return nodes[-self.outputs :]
+            return nodes[-len(self.stages[-1]) :]
 
         return np.apply_along_axis(along_first_axis, 0, entries)
 

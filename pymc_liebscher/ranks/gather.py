@@ -82,7 +82,7 @@ def _funcify(op: Gather, **kwargs: Any) -> tuple[Callable, int]:
     return numba_njit(op.loop, fastmath=False), source_key("ranks/gather.py")
 
 
-def _jax_gather(op: Op) -> Callable:
+def _jax_gather(node: Apply) -> Callable:
     import jax
     import jax.numpy as jnp
 
@@ -97,11 +97,13 @@ def _jax_gather(op: Op) -> Callable:
     return gather
 
 
-def _jax_scatter(op: Op) -> Callable:
+def _jax_scatter(node: Apply) -> Callable:
     import jax
 
     def scatter(weights: Any, index: Any, share: Any, joined: Any) -> Any:
-        _, pull = jax.vjp(lambda v: _jax_gather(op)(v, index, share, joined), np.zeros(len(joined)))
+        _, pull = jax.vjp(
+            lambda v: _jax_gather(node)(v, index, share, joined), np.zeros(len(joined))
+        )
         return pull(weights)[0]
 
     return scatter

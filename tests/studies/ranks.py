@@ -25,7 +25,7 @@ from tests.helpers import evaluate, numpy_function
 from tests.studies.calibration import simulate, with_beta
 from tests.studies.runner import markdown_table, repeat
 
-ROWS, SETS, PRIOR_SETS, TUNE, DRAWS, THINNING = 500, 50, 100, 150, 285, 15
+ROWS, SETS, PRIOR_SETS, TUNE, DRAWS, THINNING = 500, 100, 100, 150, 285, 15
 # In standard deviations of normal margins.
 STEPS = (0, 0.1, 0.25, 0.5, 1.0)
 BY_TAU = {"Clayton": lambda tau: 2 * tau / (1 - tau), "Gumbel": lambda tau: 1 / (1 - tau)}
@@ -166,7 +166,9 @@ def interval(family, truth, step, index):
     data = rounded(draw(family, truth, ROWS, [index, round(100 * step)]), step)
     # With one parameter, successive draws are nearly independent.
     draws, divergences = fit(family, data, index + 1, 150 if family in BY_TAU else DRAWS)
-    return {"quantiles": np.quantile(draws, [0.05, 0.5, 0.95], axis=0), "divergences": divergences}
+    # NumPy's default would make intervals from so few draws cover 89%.
+    quantiles = np.quantile(draws, [0.05, 0.5, 0.95], axis=0, method="weibull")
+    return {"quantiles": quantiles, "divergences": divergences}
 
 
 def coverage():

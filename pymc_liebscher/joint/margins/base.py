@@ -14,8 +14,8 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.families.base import Parametrised
 from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.joint.margins.held import freeze, held
 from pymc_liebscher.joint.margins.levels import logit
+from pymc_liebscher.numerics.held import freeze, held
 from pymc_liebscher.numerics.logspace import LOG_ZERO, restore_infinity
 from pymc_liebscher.numerics.roots import solve_increasing
 

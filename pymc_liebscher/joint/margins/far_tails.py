@@ -11,10 +11,10 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.joint.margins.held import freeze, held
 from pymc_liebscher.joint.margins.interior import NOT_FOUND, find_interior, in_gap, refused_unless
 from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, from_one_tail
 from pymc_liebscher.numerics.graphs import elementwise_slope
+from pymc_liebscher.numerics.held import freeze, held
 from pymc_liebscher.numerics.logspace import LOG_ZERO, log_exprel, log_sum
 
 if TYPE_CHECKING:

@@ -129,7 +129,7 @@ def _register_with_numba() -> None:
         return call, source_key("joint/margins/*.py")
 
 
-def _jax_function(op: LogFraction) -> Any:
+def _jax_function(node: Apply) -> Any:
     import jax
 
     @jax.custom_jvp

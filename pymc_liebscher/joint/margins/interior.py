@@ -14,7 +14,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import Elemwise
 
 from pymc_liebscher.families.point import Coordinate, broadcast_together
-from pymc_liebscher.joint.margins.held import held
+from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import as_float
 
 if TYPE_CHECKING:

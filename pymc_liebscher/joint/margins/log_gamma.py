@@ -12,9 +12,9 @@ from pytensor.tensor import TensorVariable
 from scipy.special import factorial
 
 from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.joint.margins.held import held
 from pymc_liebscher.joint.margins.incomplete import gamma_tails
 from pymc_liebscher.joint.margins.levels import from_smaller_tail, is_one, is_zero
+from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import LOG_ZERO, TINY, as_float, safe_log
 from pymc_liebscher.numerics.normal import (
     LOG_ROOT_TWO_PI,

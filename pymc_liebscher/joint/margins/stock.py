@@ -25,7 +25,7 @@ from pymc_liebscher.joint.margins.base import LARGEST_COUNT, LOG_RANGE, Argument
 from pymc_liebscher.joint.margins.closed_forms import CLOSED_FORMS, QUANTILES
 from pymc_liebscher.joint.margins.derived import at_centre, one_entry, with_size
 from pymc_liebscher.joint.margins.far_tails import ROUNDING, mended_tails, tails_by_summation
-from pymc_liebscher.joint.margins.held import held
+from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import TINY, as_float
 
 # Their log-cdfs take scalars only. The value is the position of the parameter that bounds them.

@@ -47,7 +47,7 @@ def freeze(tensor: TensorVariable, where: TensorVariable) -> TensorVariable:
     return pt.switch(where, held(tensor), tensor)
 
 
-def _jax_stop_gradient(op: Held) -> Callable:
+def _jax_stop_gradient(node: Apply) -> Callable:
     import jax
 
     return jax.lax.stop_gradient
