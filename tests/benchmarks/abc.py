@@ -1,5 +1,6 @@
-"""The speed of ABC against NumPy. Run as ``python -m tests.benchmarks.abc``."""
+"""The speed of ABC against NumPy. Run as ``python -m tests.benchmarks.abc [steps] [fits]``."""
 
+import sys
 import time
 import tracemalloc
 
@@ -9,6 +10,7 @@ from scipy.stats import rankdata
 
 import pymc_liebscher as pml
 from tests.benchmarks.common import microseconds, report, seconds_per_call
+from tests.studies.abc_common import comonotonic_model, prior_data, run_smc
 
 EXPONENTS = np.array([[0.1, 0.3, 0.6], [0.5, 0.35, 0.15]])
 RNG = np.random.default_rng(0)
@@ -92,7 +94,26 @@ def peak_megabytes(model, simulations):
     return f"{peak / 1e6:.1f}"
 
 
-def main():
+def whole_fit(components, distance):
+    rng = np.random.default_rng([5, components or 0])
+    u, start = pml.pseudo_observations(prior_data(rng, components or 3)[1]), time.process_time()
+    run_smc(comonotonic_model(u, components, distance=distance), rng, draws=2000)
+    return time.process_time() - start
+
+
+def fits():
+    """One default chain with its pilot; PyMC runs the chains side by side."""
+    distances, rows = ("learned", "hilbert"), []
+    for distance in distances:
+        whole_fit(2, distance)  # compiles
+    for components in (2, 3, 5, None):
+        learned, hilbert = (whole_fit(components, distance) for distance in distances)
+        figures = f"{learned:.0f}", f"{hilbert:.0f}", f"{learned / hilbert:.2f}"
+        rows.append([components or "unknown", *figures])
+    report("A whole fit", ["K", "Learned, s", "Hilbert, s", "Ratio"], rows)
+
+
+def steps():
     model = against_numpy()
     sizes = [(1000, 2, 3), (30_000, 2, 3), (1_000_000, 2, 3), (1000, 2, 50), (1000, 50, 3)]
     header = ["n", "d", "K", "Time, µs", "Per number, ns"]
@@ -102,4 +123,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or ["steps", "fits"]:
+        globals()[name]()
