@@ -81,10 +81,10 @@ class Fitter:
         measures = np.average([*starmap(self.formulas.measures, alike)], 0, [*alike.values()])
         return Estimate(parameters, log_likelihood, count, measures)
 
-    def is_rising(self) -> bool:
-        """Whether the dependence is positive where the parameters are large."""
-        values = self.layout.values(self.layout.starts[-1])[0][self.layout.places[0]]
-        return self.formulas.measures(values, self.flips[0])[0] > 0
+    def signs(self) -> list[bool]:
+        """Whether the dependence is positive where the parameters are low, and where high."""
+        ends = self.layout.values(self.layout.starts[[0, -1]])[0][:, self.layout.places[0]]
+        return [self.formulas.measures(values, self.flips[0])[0] > 0 for values in ends]
 
     def _log_likelihood(self, pairs: Sequence[Cells], z: np.ndarray) -> tuple[float, np.ndarray]:
         values, slopes = self.layout.values(z)

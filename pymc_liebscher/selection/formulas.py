@@ -41,14 +41,10 @@ class Formulas:
     def __init__(self, pair: Copula) -> None:
         self._pair = pair
         self._size = sum(np.prod(leaf.free_shape, dtype=int) for leaf in leaves(pair))
-        # Only wide ties need the cdf, and it is not worth the wait for native code.
-        self.density, self.cdf = (
-            self._compiled(AT, native=True),
-            self._compiled(BELOW, native=False),
-        )
+        self.density, self.cdf = self._compiled(AT), self._compiled(BELOW)
         self._measures = self._measure_function()
 
-    def _compiled(self, side: Side, native: bool) -> Callable:
+    def _compiled(self, side: Side) -> Callable:
         from pymc_liebscher.compiler.tape import UnrecordableError
 
         def weighted(weight: TensorVariable, *scalars: TensorVariable) -> TensorVariable:
@@ -58,7 +54,7 @@ class Formulas:
         by_row = [True] * _BY_ROW + [False] * self._size
         if self._size:
             with suppress(UnrecordableError):
-                return numpy_rows(weighted, by_row, range(_BY_ROW, len(by_row)), native=native)
+                return numpy_rows(weighted, by_row, range(_BY_ROW, len(by_row)), native=True)
         rows, scalars = [pt.dvector() for _ in range(_BY_ROW)], self._scalars()
         terms = weighted(*rows, *scalars)
         slopes = pt.grad(terms.sum(), scalars, disconnected_inputs="ignore") if scalars else []

@@ -1,5 +1,6 @@
 """Ranking many candidates by a quick fit of each."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from itertools import combinations
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pytensor.tensor import TensorVariable
+from threadpoolctl import threadpool_limits
 
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, read_sample
@@ -26,6 +28,10 @@ _ASYMMETRIC = [
     "Clayton x Gumbel",
 ]
 _COLUMNS = ["bic", "gap", "log_likelihood", "n_parameters", "tau", "lower_tail", "upper_tail"]
+_PAIRWISE = (
+    "Most rows of data have gaps, or a column has a very wide tie, so the screen compares pairs of "
+    "columns only. That underrates Gaussian and StudentT: keep them among the leaders for LOO."
+)
 # What a candidate that cannot be fitted raises.
 _FAILURES = (ArithmeticError, NotImplementedError, ValueError)
 
@@ -82,6 +88,8 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
     ranking = Ranking.from_table(table)
     pairs = [_cells(table, ranking, pair) for pair in combinations(range(d), 2)]
     whole = _whole_rows(ranking) if d > 2 else None
+    if d > 2 and whole is None:
+        logging.getLogger("pymc").warning(_PAIRWISE)
     useful = np.count_nonzero((~np.isnan(table.values)).sum(axis=1) > 1)
     log_n = np.log(useful if whole is None else len(whole))
     if candidates is None:
@@ -91,7 +99,7 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
         chosen = _own(candidates, d)
 
     rows: dict[str, list] = {}
-    with progress("Fitting candidates", len(chosen), progressbar) as advance:
+    with progress("Fitting candidates", len(chosen), progressbar) as advance, _one_thread():
         for name, tree in chosen.items():
             try:
                 parameters, log_likelihood, size, measures = _fitter(tree).fit(pairs, n, whole)
@@ -119,6 +127,13 @@ class Estimates(dict):
     def dist(self, size: Any = None) -> TensorVariable:
         """Return the fitted copula."""
         return copula_variable(self._tree.with_parameters([*map(as_float, self._values)]), size)
+
+
+def _one_thread() -> Any:
+    """On a busy machine, BLAS threads for the optimiser's tiny matrices would triple the time."""
+    import scipy.optimize  # noqa: F401  (loads the BLAS to be limited)
+
+    return threadpool_limits(1, "blas")
 
 
 def _cells(table: Table, ranking: Ranking, pair: tuple[int, int]) -> Cells:
@@ -158,10 +173,11 @@ def _defaults(d: int, positive: bool) -> dict[str, Copula]:
             continue
         if tree.is_unchanged_by([True] * d):
             words = [""]
-        elif fitter.is_rising() == positive:
-            words = ["", "survival"]
         else:
-            words = ["first-flipped", "second-flipped"]
+            # Shapes make even a family of both signs differ from each of its rotations.
+            signs = fitter.signs() if name in _ASYMMETRIC else fitter.signs()[-1:]
+            words = ["", "survival"] * (positive in signs)
+            words += ["first-flipped", "second-flipped"] * ((not positive) in signs)
         trees += [as_candidate(f"{word} ({name})", d) for word in words]
     return {name_of(tree): tree for tree in trees}
 

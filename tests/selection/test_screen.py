@@ -83,7 +83,7 @@ def test_gaps_and_the_order_of_the_rows():
     assert row.estimates == mirrored.estimates
 
 
-def test_more_columns():
+def test_more_columns(caplog):
     shapes, corr = [0.4, 0.9, 0.7], np.array([[1, 0.7, -0.3], [0.7, 1, 0.1], [-0.3, 0.1, 1]])
     names = ["Gaussian", "Clayton", "Khoudraji-Clayton", "Khoudraji-Gaussian"]
     skewed = screen(draw(pml.Khoudraji, pml.Clayton.dist(8.0, d=3), shapes, n=1500), names)
@@ -101,7 +101,9 @@ def test_more_columns():
     joint = pm.logp(best.estimates.dist(), pml.pseudo_observations(u)[~np.isnan(u[:, 0])])
     assert best.log_likelihood == pytest.approx(evaluate(joint.sum()))
 
+    assert not caplog.text
     ordinal = screen(np.floor(3 * u), names[:2])
+    assert "pairs of columns only" in caplog.text
     assert (ordinal.index[0], ordinal.attrs["likelihood"]) == ("Gaussian, d=3", "pairwise")
 
 
@@ -141,6 +143,13 @@ def test_the_default_list_follows_the_sign(flip, prefix):
     assert result.index[0] == f"{prefix}Khoudraji-Gumbel"
     assert (result.status == "ok").all()
     assert (result.tau * (-1) ** sum(flip) >= 0).all()
+
+
+@pytest.mark.slow
+def test_a_family_of_both_signs_is_tried_in_every_rotation():
+    truth = pml.Khoudraji.dist(pml.Gaussian.dist(-0.9), [0.5, 0.95])
+    result = screen(draw(pml.Rotated, truth, [1, 0], n=2000))
+    assert result.index[0] == "first-flipped Khoudraji-Gaussian"
 
 
 @pytest.mark.slow
