@@ -163,7 +163,7 @@ def _tabulate(checks: xr.Dataset) -> pd.DataFrame:
     is_distance = replicated.columns == "kendall_function"
     is_serial, thinning = replicated.columns == "serial_dependence", checks.attrs["thinning"]
     low, high = probability < outside, probability > 1 - outside
-    advice = f"rows are not independent: if a time series, thin to 1 in {thinning}"
+    advice = f"rows are sorted or not independent: if a time series, thin to 1 in {thinning}"
     verdicts = np.select(
         [is_serial & low & (thinning > 1), is_serial, low & is_distance, low, high & ~is_distance],
         [advice, "ok", "shape differs", "model too low", "model too high"],
