@@ -147,6 +147,8 @@ def as_copula(variable: Any, argument: str = "copula") -> Copula:
         found = f"the class {variable.__name__} itself"
     elif node is not None and isinstance(node.op, pm.Distribution):
         found = f"PyMC's {getattr(node.op, '_print_name', [node.op])[0]} distribution"
+    elif isinstance(variable, str):
+        found = f"text. For a name from the screen, pass pml.copula_prior({variable!r})"
     else:
         found = repr(variable)
     raise TypeError(

@@ -169,6 +169,10 @@ def return_period(
     DataArray
         ``1 / (events_per_year * probability)`` at every posterior draw, and infinity for an
         impossible event. Its posterior is skewed: report quantiles rather than the mean.
+
+    See Also
+    --------
+    conditional_quantile : Without ``given``, the level of one column that has a return period.
     """
     check_choice(kind, "kind", KINDS)
     check_events_per_year(events_per_year)
@@ -176,4 +180,5 @@ def return_period(
     probability = exceedance(Fit.of(idata, variable, model, progressbar), thresholds, kind)
     with np.errstate(divide="ignore", over="ignore"):
         years = 1 / (events_per_year * probability)
-    return years.rename("return_period").assign_attrs(probability.attrs)
+    attrs = {**probability.attrs, "kind": kind, "events_per_year": events_per_year}
+    return years.rename("return_period").assign_attrs(attrs)

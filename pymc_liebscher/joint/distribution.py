@@ -189,7 +189,7 @@ def _refuse_other_censored_values(data: np.ndarray, censored: np.ndarray, value:
         )
 
 
-def check_margin_count(margins: Any, d: int) -> None:
+def check_margin_count(margins: Any, d: int, hint: str = "") -> None:
     if not isinstance(margins, list | tuple):
         raise TypeError(
             f"margins must be a list of {d} distributions, one for each column in order, but it is "
@@ -198,7 +198,7 @@ def check_margin_count(margins: Any, d: int) -> None:
     if len(margins) != d:
         raise ValueError(
             f"margins has {len(margins)} distributions, but the copula has {d} dimensions. "
-            "Give one for each column, and set the copula's `d` to their number."
+            f"Give one for each column{hint}, and set the copula's `d` to their number."
         )
 
 

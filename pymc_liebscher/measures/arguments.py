@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorConstant, TensorVariable
 
+from pymc_liebscher._compat.groups import group_names
 from pymc_liebscher.data.table import column_position
 from pymc_liebscher.distributions.variable import as_copula, checked, column_labels, copula_variable
 from pymc_liebscher.families.base import Copula
@@ -49,6 +50,11 @@ def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Finish]:
 
     That step gives a result the batch axes of all the parameters, and checks their ranges.
     """
+    if group_names(copula):
+        raise TypeError(
+            "copula must be a copula's .dist() or a model variable, but it is a result. For a "
+            "measure at each draw, call pml.posterior_measure(pml.kendall_tau, idata)."
+        )
     if hasattr(copula, "__array__") and not isinstance(copula, pt.Variable):
         raise TypeError(
             "copula must be a copula's .dist() or a model variable, but it is data. For data use "

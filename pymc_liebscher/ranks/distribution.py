@@ -1,6 +1,6 @@
 """A copula fitted to ranks by their own likelihood, as a variable in the data's units."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.data.ranks import Ranking
-from pymc_liebscher.data.table import Table
+from pymc_liebscher.data.table import Table, column_position
 from pymc_liebscher.distributions.base import check_name, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
@@ -46,9 +46,10 @@ class Ranks:
         The name of the variable.
     copula : copula distribution
         Made with ``.dist()``, and with a density. Its parameters may differ by row.
-    margins : sequence, optional
+    margins : sequence or dict, optional
         For each column, None for the empirical margin, or a univariate ``.dist()`` that is fitted
-        to that column alone. A question beyond the range of the data needs such a margin.
+        to that column alone. A question beyond the range of the data needs such a margin. A
+        dictionary names only the columns that have one.
     observed : DataFrame or array_like, shape (n, d)
         Independent rows, in any units, with ties and gaps.
     progressbar : bool
@@ -82,7 +83,7 @@ class Ranks:
         cls,
         name: str,
         copula: TensorVariable,
-        margins: Sequence[TensorVariable | None] | None = None,
+        margins: Sequence[TensorVariable | None] | Mapping[Hashable, TensorVariable] | None = None,
         *,
         observed: Any,
         progressbar: bool = True,
@@ -110,9 +111,7 @@ class Ranks:
                 "No row of observed has two entries, so nothing shows dependence. Check that the "
                 "columns were joined on the right index."
             )
-        margins = [None] * d if margins is None else margins
-        check_margin_count(margins, d)
-        laws = [_margin(margin, table, j) for j, margin in enumerate(margins)]
+        laws = [_margin(margin, table, j) for j, margin in enumerate(_by_column(margins, table))]
         sklar = Sklar(dependence, laws, on_data_scale=True)
         check_rows(sklar.named_parts, table.values)
         refuse_invalid_constants(sklar)
@@ -130,6 +129,15 @@ class Ranks:
             partial(_log_likelihood, ranks, table.values),
         )
         return register(name, sklar, latent[None], table.values, record, progressbar, **kwargs)
+
+
+def _by_column(margins: Any, table: Table) -> list:
+    d = len(table.labels)
+    if margins is None or isinstance(margins, Mapping):
+        given = {column_position(c, table.labels, "margins"): m for c, m in (margins or {}).items()}
+        return [given.get(j) for j in range(d)]
+    check_margin_count(margins, d, " (None for an empirical margin)")
+    return list(margins)
 
 
 def _margin(given: Any, table: Table, j: int) -> Margin:

@@ -20,8 +20,9 @@ from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.ranks.positions import cell_ends, choose_knots
 
 REMEDY = (
-    "An empirical margin is never extrapolated. Give that column a distribution in `margins`, or "
-    "a Pareto tail with pml.Empirical.dist(values, threshold, sigma, xi)."
+    "An empirical margin is never extrapolated. Give that column a distribution in `margins`, "
+    "such as pml.GenExtreme.dist(mu, sigma, xi) for annual maxima. A Pareto tail, as in "
+    "pml.Empirical.dist(values, threshold, sigma, xi), extends the upper end only."
 )
 _KNOT_RATIO = 0.15
 _HEAVY_TIE = 0.2

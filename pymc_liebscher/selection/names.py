@@ -124,7 +124,8 @@ class _Parser:
         names = {name.lower(): name for name in FAMILIES}
         if word not in names:
             close = [names[match] for match in difflib.get_close_matches(word, names, n=1)]
-            raise self._error(f"{word!r} is not among the families, {close or list(FAMILIES)}")
+            hint = f"; the nearest is {close[0]!r}" if close else f", {list(FAMILIES)}"
+            raise self._error(f"{word!r} is not among the families{hint}")
         tree = FAMILIES[names[word]].template(self.d)
         if tree is None:
             raise self._error(f"{names[word]} has two variables only, and there are {self.d}")

@@ -51,6 +51,7 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
         Names as for :func:`copula_prior`, families, or copulas made with ``.dist()``, all of whose
         parameters are estimated afresh. The default has every family with a density, five
         Khoudraji forms and Clayton x Gumbel, in the rotations that suit the sign of the dependence.
+        A rotation of Khoudraji-Frank or -Gaussian is left out if it only repeats another's fit.
     progressbar : bool, default True
         Whether to show progress. The first screen takes longest, as it compiles the densities.
 
@@ -101,14 +102,16 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
     rows: dict[str, list] = {}
     with progress("Fitting candidates", len(chosen), progressbar) as advance, _one_thread():
         for name, tree in chosen.items():
+            advance(1)
             try:
                 parameters, log_likelihood, size, measures = _fitter(tree).fit(pairs, n, whole)
             except _FAILURES as error:
                 rows[name] = [*[np.nan] * len(_COLUMNS), None, f"failed: {error}"]
             else:
+                if candidates is None and _repeats(tree, log_likelihood, chosen, rows):
+                    continue
                 figures = [size * log_n - 2 * log_likelihood, 0.0, log_likelihood, size, *measures]
                 rows[name] = [*figures, Estimates(tree, parameters), "ok"]
-            advance(1)
     screen = pd.DataFrame.from_dict(rows, "index", columns=[*_COLUMNS, "estimates", "status"])
     screen["gap"] = screen["bic"] - screen["bic"].min()
     screen.attrs["likelihood"] = "pairwise" if d > 2 and whole is None else "joint"
@@ -127,6 +130,15 @@ class Estimates(dict):
     def dist(self, size: Any = None) -> TensorVariable:
         """Return the fitted copula."""
         return copula_variable(self._tree.with_parameters([*map(as_float, self._values)]), size)
+
+
+def _repeats(tree: Copula, log_likelihood: float, trees: dict, rows: dict[str, list]) -> bool:
+    """With a shape of 1, a flip of a family of both signs only changes its parameter's sign."""
+    base, column = _fitter(tree).formulas, _COLUMNS.index("log_likelihood")
+    twins = (row for name, row in rows.items() if _fitter(trees[name]).formulas is base)
+    return any(abs(row[column] - log_likelihood) < 0.01 for row in twins) and (
+        len(set(_fitter(tree).signs())) > 1
+    )
 
 
 def _one_thread() -> Any:

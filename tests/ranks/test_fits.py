@@ -73,6 +73,19 @@ def test_jax_finds_the_same_gradient(step):
     np.testing.assert_allclose(np.hstack(found), expected, rtol=1e-6, atol=1e-8, equal_nan=False)
 
 
+def test_margins_can_be_named_by_column():
+    logps = []
+    for margins in ([None, pm.Normal.dist(0, 2)], {"period": pm.Normal.dist(0, 2)}, None):
+        with pm.Model() as model:
+            pml.Ranks("sea", pml.Frank.dist(2.0), margins, observed=table(0.05))
+            with pytest.raises(ValueError, match="margins names 'wind'"):
+                pml.Ranks("x", pml.Frank.dist(2.0), {"wind": None}, observed=table(0.05))
+        logp = numpy_function(model.value_vars, model.logp())
+        logps.append(logp(np.zeros(model.value_vars[0].type.shape)))
+    gain = stats.norm(0, 2).logpdf(table(0.05).period).sum()
+    assert logps[0] == logps[1] == pytest.approx(logps[2] + gain)
+
+
 @pytest.fixture(scope="module")
 def buoy():
     """Log-normal margins, whose level that is passed once in 175,320 rows is 8.97."""

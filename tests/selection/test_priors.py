@@ -54,7 +54,7 @@ def test_candidates_share_a_model_even_with_themselves():
 @pytest.mark.parametrize(
     ("candidate", "d", "message"),
     [
-        ("Gumble", None, r"'gumble' is not among the families, \['Gumbel'\]"),
+        ("Gumble", None, r"'gumble' is not among the families; the nearest is 'Gumbel'"),
         ("Clayton Gumbel", None, "'gumbel' is out of place"),
         ("survival (Joe", None, "not closed"),
         ("BB1", 3, "BB1 has two variables only"),
