@@ -50,8 +50,11 @@ def log_kernel(
         distances = Kernel("hilbert_distances")(x, *comparison.constants)
     else:
         summaries = pilot.result()[1]
-        learned = frozen(summaries.weights.T), frozen(summaries.reach)
-        gaps = Kernel("learned_gaps")(x, *comparison.constants, *learned)
+        learned = frozen(summaries.weights.T), frozen(summaries.reach), *comparison.constants
+        if drawer.has_kernel:
+            gaps = Kernel("learned_gaps_of_shocks")(*x.owner.inputs, *learned)
+        else:
+            gaps = Kernel("learned_gaps")(x, *learned)
         log = -0.5 * (gaps**2 / summaries.variances(epsilon, replicates)).sum()
         if known_value(value) is not None:
             return log

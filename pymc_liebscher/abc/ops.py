@@ -19,7 +19,12 @@ from pytensor.tensor.random.basic import UniformRV
 
 from pymc_liebscher.abc.callers import USE_ABC, SimulatorMisuseError
 from pymc_liebscher.kernels.exponentials import exponentials, log_gammas
-from pymc_liebscher.kernels.simulation import draw_shocks, hilbert_distances, learned_gaps
+from pymc_liebscher.kernels.simulation import (
+    draw_shocks,
+    hilbert_distances,
+    learned_gaps,
+    learned_gaps_of_shocks,
+)
 from pymc_liebscher.numerics.source import source_key
 
 # Each kernel, with the number of axes of its result.
@@ -29,6 +34,7 @@ _KERNELS = {
     "draw_shocks": (draw_shocks, 3),
     "hilbert_distances": (hilbert_distances, 2),
     "learned_gaps": (learned_gaps, 1),
+    "learned_gaps_of_shocks": (learned_gaps_of_shocks, 1),
 }
 
 

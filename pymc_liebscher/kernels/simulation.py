@@ -99,32 +99,51 @@ def summarise(
 
 
 @jit(nogil=True, fastmath={"reassoc", "contract"})
+def _total_gaps(x: np.ndarray, weights: np.ndarray, *data: np.ndarray) -> np.ndarray:
+    raw, total = summarise(x, *data), np.zeros(len(weights))
+    for s in range(len(x)):
+        if raw[s, 0] == np.inf:
+            return np.full(len(weights), np.inf)
+        for k in range(len(weights)):
+            gap = 0.0
+            for i in range(raw.shape[1]):
+                gap += weights[k, i] * raw[s, i]
+            total[k] += gap
+    return total
+
+
+@jit(nogil=True)
+def _within(gaps: np.ndarray, reach: np.ndarray) -> bool:
+    square = 0.0
+    for k in range(len(gaps)):
+        square += (gaps[k] / reach[k]) ** 2
+    return square <= 1
+
+
+@jit(nogil=True)
 def learned_gaps(
-    x: np.ndarray,
-    match_margins: np.ndarray,
-    values: np.ndarray,
-    logs: np.ndarray,
-    plan: np.ndarray,
-    observed: np.ndarray,
-    weights: np.ndarray,
-    reach: np.ndarray,
+    x: np.ndarray, weights: np.ndarray, reach: np.ndarray, *data: np.ndarray
 ) -> np.ndarray:
     """Return the samples' mean gap in each learned summary, which is a row of ``weights``.
 
     If the first sample is out of ``reach``, as most are, the others cannot matter and are skipped.
+    ``data`` are the further arguments of ``summarise``.
     """
-    total = np.zeros(len(weights))
-    for s in range(len(x)):
-        raw = summarise(x[s : s + 1], match_margins, values, logs, plan, observed)[0]
-        if raw[0] == np.inf:
-            return np.full(len(weights), np.inf)
-        square = 0.0
-        for k in range(len(weights)):
-            gap = 0.0
-            for i in range(len(raw)):
-                gap += weights[k, i] * raw[i]
-            total[k] += gap
-            square += (gap / reach[k]) ** 2
-        if s == 0 and square > 1:
-            return total
-    return total / len(x)
+    first = _total_gaps(x[:1], weights, *data)
+    return (first + _total_gaps(x[1:], weights, *data)) / len(x) if _within(first, reach) else first
+
+
+@jit(nogil=True)
+def learned_gaps_of_shocks(
+    shocks: np.ndarray,
+    seeds: np.ndarray,
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    reach: np.ndarray,
+    *data: np.ndarray,
+) -> np.ndarray:
+    """Do as ``learned_gaps`` of ``draw_shocks``, without drawing the samples that it skips."""
+    first = _total_gaps(draw_shocks(shocks, seeds, np.array([1, sizes[1]])), weights, *data)
+    if not _within(first, reach):
+        return first
+    return (first + _total_gaps(draw_shocks(shocks, seeds, sizes)[1:], weights, *data)) / sizes[0]

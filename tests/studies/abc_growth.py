@@ -16,6 +16,7 @@ CASES = {
     "K = 2, PyMC's kernel": (2, {"draws": 300}),
     "K = 3, PyMC's kernel": (3, {}),
     "K = 3, `MixtureIMH`": (3, {"kernel": pml.MixtureIMH, "draws": 500}),
+    "K = 2, `MixtureIMH`": (2, {"kernel": pml.MixtureIMH, "draws": 300}),
 }
 
 
