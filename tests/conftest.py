@@ -1,3 +1,4 @@
+import gc
 import os
 
 # Test workers share the cores; this must be set before NumPy loads.
@@ -10,6 +11,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+# By default, a tenth of the time would go to searching large graphs for garbage.
+gc.set_threshold(50_000, 20, 100)
 
 SHARING_FITS = ("test_learned", "test_recovery", "test_results", "test_workflow")
 

@@ -45,6 +45,7 @@ def short_runs_without_compiler(monkeypatch, tmp_path):
     plt.close("all")
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_of_a_page_runs(page):
     namespace = {"__name__": "page"}

@@ -42,6 +42,7 @@ print(pm.logp(pml.Clayton.dist(2.0, d=3), [0.1, 0.2, 0.3]).eval())
 """
 
 
+@pytest.mark.costly
 def test_a_density_needs_no_writable_install_or_home(tmp_path):
     copy = tmp_path / PACKAGE.name
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
@@ -75,6 +76,7 @@ with pytest.raises(RuntimeError, match=r"needs pymc\\.\\S+ for .* install an ear
 """
 
 
+@pytest.mark.costly
 def test_renamed_private_names_break_only_what_needs_them():
     paths = re.findall(r'"((?:pymc|pytensor)\.[\w.]+)"', PRIVATE.read_text(encoding="utf-8"))
     assert "pymc.logprob.abstract._logprob" in paths

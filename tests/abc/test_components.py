@@ -48,6 +48,7 @@ def test_prior(prior, expected):
     assert stats.kstest(pairs.min(axis=1), lambda t: a.cdf(t) + a.sf(1 - t)).pvalue > 1e-3
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 def test_an_uninformative_distance_returns_the_prior():
     prior = {"sticks": (2, 1)}

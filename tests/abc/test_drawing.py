@@ -21,6 +21,7 @@ SWEEP = [
 ]
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 @pytest.mark.parametrize("case", SWEEP, ids=lambda case: case.name)
 def test_every_copula_is_simulated_from_its_cdf(case):

@@ -66,6 +66,7 @@ def test_a_stored_result_records_its_summaries(model, fit, tmp_path):
         pml.compare_evidence({"a": stored, "b": fit})
 
 
+@pytest.mark.costly
 def test_the_pilot_gives_the_same_on_an_executor(model):
     class Counting(ThreadPoolExecutor):
         tasks = 0
@@ -80,6 +81,7 @@ def test_the_pilot_gives_the_same_on_an_executor(model):
     np.testing.assert_array_equal(*(m["u_summaries"].get_value() for m in (model, other)))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", ["penguins", "rotated Clayton"])
 def test_misfit_is_reported_and_the_posterior_stays_sensible(name):
     data = -clayton(np.random.default_rng(0), 500, 2.0)
@@ -92,6 +94,7 @@ def test_misfit_is_reported_and_the_posterior_stays_sensible(name):
     assert tau.mean() == pytest.approx(stats.kendalltau(*data.T).statistic, abs=0.06)
 
 
+@pytest.mark.costly
 def test_ties_and_three_dimensions():
     def copula(shapes):
         return pml.Khoudraji.dist(pml.Comonotonic.dist(3), shapes, size=300)
@@ -123,6 +126,7 @@ def test_copulas_that_are_drawn_by_their_own_sampler(kind):
     assert abs(draws.mean() - 0.2) < 3 * draws.std() < 0.2
 
 
+@pytest.mark.costly
 def test_other_data_get_other_summaries():
     with pm.Model() as model:
         copula = pml.Khoudraji.dist(pml.Comonotonic.dist(), pm.Uniform("p") * np.ones(2))
@@ -168,6 +172,7 @@ def test_the_mixture_kernel_weighs_narrow_modes():
     assert idata.sample_stats["log_marginal_likelihood"].item() == pytest.approx(evidence, abs=0.3)
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 def test_each_kernel_has_its_own_pilot():
     model = two_curve_model(two_curves(40))

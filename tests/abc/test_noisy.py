@@ -31,6 +31,7 @@ def test_draws_are_those_of_the_papers_algorithm(a, variance):
     assert stats.ks_2samp(*ratios).pvalue > 1e-3
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 def test_the_noise_can_be_inferred():
     u = pml.pseudo_observations(by_the_paper(A, 0.05, 500, np.random.default_rng(0)))

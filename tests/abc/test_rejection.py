@@ -125,6 +125,7 @@ def test_an_interrupt_returns_the_best_so_far(model):
         reject(model, 50, 3200, executor=Inline(interrupted=0))
 
 
+@pytest.mark.costly
 def test_only_so_many_tasks_are_held_at_once():
     executor = Inline(interrupted=1)
     with pytest.warns(UserWarning, match="Interrupted"):
@@ -146,6 +147,7 @@ def test_wasserstein_distance():
     np.testing.assert_allclose(result.sample_stats["distance"].values[0], expected)
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 def test_mixed_copula_in_three_dimensions():
     def copula(theta):
@@ -187,6 +189,7 @@ def test_hierarchical_priors_keep_their_dependence():
     assert len(np.unique(posterior["centre"])) == 50
 
 
+@pytest.mark.costly
 def test_priors_with_dims_truncation_and_order():
     with pm.Model(coords={"margin": ["p", "q"], "part": [0, 1]}) as model:
         exponents = pm.Dirichlet("exponents", np.ones(2), dims=("margin", "part"))

@@ -16,7 +16,7 @@ from tests.abc.models import reject, smc, two_curve_model, two_curves
 U = two_curves(60)
 EVIDENCE = "log_marginal_likelihood"
 # PyMC 5 warns of its own layout when the chains have a single stage.
-pytestmark = pytest.mark.filterwarnings("ignore:More chains:UserWarning")
+pytestmark = [pytest.mark.costly, pytest.mark.filterwarnings("ignore:More chains:UserWarning")]
 
 
 class Uneven(IMH):

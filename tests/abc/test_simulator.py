@@ -43,6 +43,7 @@ def test_tolerance_serves_when_no_simulation_comes_close():
     assert idata.posterior["theta"].mean() < 0.2
 
 
+@pytest.mark.costly
 def test_tolerance_is_seeded_and_shrinks_with_more_data():
     small, again, large = (
         two_curve_model(two_curves(n))["u_epsilon"].get_value() for n in (30, 30, 120)
@@ -51,6 +52,7 @@ def test_tolerance_is_seeded_and_shrinks_with_more_data():
     assert large < small / 1.5
 
 
+@pytest.mark.costly
 @pytest.mark.usefixtures("no_compiler")
 def test_pilot_takes_discrete_hierarchical_and_invalid_parameters():
     with pm.Model() as model:
@@ -74,6 +76,7 @@ def test_a_seed_gives_the_same_draws_on_two_cores(start):
     assert not np.isin(one[0], one[1]).any()
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "copula",
     [
@@ -114,6 +117,7 @@ def test_a_callable_must_return_a_distance(value):
         distances(pml.Independence.dist(), U, 1, distance=lambda x, y: value)
 
 
+@pytest.mark.costly
 def test_invalid_parameters_are_impossible():
     with pm.Model() as model:
         pml.Simulator("u", pml.Clayton.dist(pm.Normal("theta")), observed=U, epsilon=0.1)
@@ -169,6 +173,7 @@ def test_measures_and_the_cdf_see_the_copula():
     assert evaluate(pm.logcdf(simulator, [0.5, 0.5])) == pytest.approx(1.4 * np.log(0.5))
 
 
+@pytest.mark.costly
 @pytest.mark.filterwarnings("ignore:`find_MAP` will:FutureWarning")
 @pytest.mark.usefixtures("no_compiler")
 def test_methods_that_need_a_likelihood_are_refused():
@@ -199,6 +204,7 @@ def test_a_number_for_epsilon_skips_no_check():
             pml.Simulator("u", pml.Clayton.dist(np.ones(7)), observed=U[:30], epsilon=0.1)
 
 
+@pytest.mark.costly
 def test_the_pilot_waits_until_it_is_needed():
     stored, calls = reject(two_curve_model(U, epsilon=1), 4, 20), []
 

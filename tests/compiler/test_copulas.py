@@ -58,6 +58,7 @@ def test_parameters_and_rows_broadcast(theta, shapes, rows):
     assert_like_the_graph(copula, rng.random((*rows, 3)))
 
 
+@pytest.mark.costly
 def test_copulas_that_differ_in_a_setting_do_not_share_a_tape():
     u = np.random.default_rng(0).random((4, 3))
     for flip in ([True, False, False], [False, True, False]):
@@ -87,6 +88,7 @@ def with_special_link(theta, d):
     return pml.IterativeLiebscher.dist(components, [links[:d]])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("d", [2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("theta", [2.0, [1.0, 2.0, 3.0, 4.0]], ids=["shared", "by row"])
 def test_a_special_link_joins_a_tape_from_outside(d, theta):
@@ -94,11 +96,13 @@ def test_a_special_link_joins_a_tape_from_outside(d, theta):
     assert_on_tape_and_like_the_graph(with_special_link(theta, d), u, theta)
 
 
+@pytest.mark.costly
 def test_a_nested_special_link():
     copula = pml.Khoudraji.dist(with_special_link(np.float64(2), 3), [0.3, 0.6, 0.9])
     assert_like_the_graph(copula, np.random.default_rng(0).random((4, 3)))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("count", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_users_families_are_compiled(count):
     theta, u = pt.constant(np.float64(0.5)).copy(), np.random.default_rng(0).random((4, 2))
@@ -124,6 +128,7 @@ def test_a_users_formula_is_read_anew_each_time():
             assert evaluate(pm.logp(copula, u)) == pytest.approx(expected)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("rows", [(), (4,)], ids=["shared exponents", "exponents by row"])
 def test_a_gradient_can_be_vectorised(rows):
     rng, theta = np.random.default_rng(0), pt.dscalar()
@@ -150,6 +155,7 @@ def test_a_copula_without_parameters():
     assert evaluate(pm.logp(copula, [0.2, 0.5, 0.7])) == 0
 
 
+@pytest.mark.costly
 def test_events_and_tables_with_their_gradients():
     theta = pt.constant(np.array([2.0, 3.0])).copy()
     copula = as_copula(pml.Khoudraji.dist(pml.Frank.dist(theta, d=3), [0.3, 0.6, 0.9]))

@@ -55,6 +55,7 @@ def test_broadcasts_like_the_graph(theta_shape, p_shape, u):
     assert_same(*results)
 
 
+@pytest.mark.costly
 def test_second_derivatives_reach_parameters_and_point():
     z = pt.tensor(shape=(5,))
     results = []
@@ -79,6 +80,7 @@ def test_vectorize_graph_and_pickle():
     assert_same(numpy_function([thetas], batched)([2.0, 7.0]), expected)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("mutable", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_model_makes_one_pass(mutable):
     with pm.Model() as model:
@@ -97,6 +99,7 @@ def test_a_model_makes_one_pass(mutable):
     assert function(np.array([-3.0, 0.4]))[0] == function(np.array([3.0, 1.4]))[0] == -np.inf
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("mode", ["NUMBA", pytest.param("JAX", marks=pytest.mark.slow)])
 def test_backends_agree(mode):
     if mode == "JAX":

@@ -16,6 +16,7 @@ from tests.helpers import evaluate, recorded
 ARCHIMEDEAN = ["Clayton", "Gumbel", "Frank", "Joe"]
 
 
+@pytest.mark.costly
 def test_any_mix_in_eight_dimensions():
     rng = np.random.default_rng(8)
     exponents, u = rng.dirichlet(np.ones(4), size=8), rng.random(8)
@@ -88,6 +89,7 @@ def test_archimedean_times_independence_in_many_dimensions(name, d, theta):
     assert evaluate(pm.logp(copula, u)) == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.costly
 def test_larger_densities_are_refused_but_draws_and_cdf_work():
     d = 300
     arguments = pml.Clayton.dist(2.0, d=d), np.full(d, 0.5), pml.Gumbel.dist(2.0, d=d)

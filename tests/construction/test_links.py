@@ -21,6 +21,7 @@ def with_link(link, **kwargs):
     return pml.IterativeLiebscher.dist(components()[:2], [[link, pml.PowerLink(0.5)]], **kwargs)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("power", [pml.PowerLink, lambda a: lambda t: t ** (1 - a)])
 def test_power_links_give_liebscher(power):
     a = np.array([[0.3, 0.6], [0.9, 0.0]])
@@ -31,6 +32,7 @@ def test_power_links_give_liebscher(power):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.costly
 def test_a_function_with_or_without_inverse_equals_the_built_in_link():
     def root(t):
         return pt.exp(0.75 - pt.sqrt(0.75**2 - pt.log(t)))
@@ -44,6 +46,7 @@ def test_a_function_with_or_without_inverse_equals_the_built_in_link():
             np.testing.assert_allclose(found, wanted, rtol=1e-9)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("naive", "careful"),
     [
@@ -58,6 +61,7 @@ def test_a_function_that_rounds_to_zero_is_accepted_and_gives_the_same_draws(nai
         np.testing.assert_allclose(a, b, rtol=1e-7)
 
 
+@pytest.mark.costly
 def test_a_function_may_use_model_variables():
     with pm.Model() as model:
         a = pm.Uniform("a", shape=2)

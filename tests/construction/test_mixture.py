@@ -14,6 +14,7 @@ def mixture(weights=(0.3, 0.7)):
     return pm.Mixture.dist(weights, [pml.Clayton.dist(3.0), pml.Gumbel.dist(2.0)])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "make",
     [

@@ -135,6 +135,7 @@ def test_highest_density_follows_the_edge_of_the_support():
     assert_allclose([x.max(), y.max()], stats.gamma(2).isf(1e-3), rtol=1e-3)
 
 
+@pytest.mark.costly
 def test_highest_density_with_a_hole_warns():
     apart = pm.NormalMixture.dist([0.5, 0.5], [-5, 5], 1)
     pair = pml.Joint.dist(pml.Independence.dist(), [apart, pm.Normal.dist()])

@@ -51,6 +51,7 @@ def sea_probability(points, kind):
     return 1 - u - v + cdf if kind == "and" else 1 - cdf
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("kind", ["and", "or", "kendall"])
 def test_curves_have_their_period_and_the_event_is_their_densest_point(kind):
     options = {"years": [2, 1e5], "kind": kind, "events_per_year": 10}
@@ -84,6 +85,7 @@ def mixture_cdf(points):
     return np.mean([law.cdf(np.column_stack(p)) for law, *p in zip(laws, x, y, strict=True)], 0)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("kind", ["and", "or", "kendall"])
 def test_predictive_curves_and_events_are_those_of_the_mixture(kind):
     idata, model = normal_fit()
@@ -102,6 +104,7 @@ def test_predictive_curves_and_events_are_those_of_the_mixture(kind):
         assert_share(above.all(axis=-1) if kind == "and" else above.any(axis=-1), 0.05)
 
 
+@pytest.mark.costly
 def test_each_draw_has_its_own_event():
     idata, model = normal_fit()
     events = pml.design_event(idata, "pair", 100, model=model).values.reshape(4, 2)
@@ -132,6 +135,7 @@ def test_an_event_at_the_end_of_its_curve_warns():
         pml.design_event(None, pair, 100, kind="or")
 
 
+@pytest.mark.costly
 def test_empirical_margins_serve_within_their_range():
     rows = sea_rows(300)
     with pm.Model():
@@ -157,6 +161,7 @@ def test_the_plot_of_kendall_periods():
     plt.close(ax.figure)
 
 
+@pytest.mark.costly
 def test_refusals():
     trio = pml.Clayton.dist(2.0, d=3)
     counts = pml.Joint.dist(pml.Frank.dist(2.0), [pm.Normal.dist(), pm.Poisson.dist(3)])

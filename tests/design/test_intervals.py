@@ -18,6 +18,7 @@ def known(draws):
     return xr.Dataset(coords={"chain": [0], "draw": range(draws)})
 
 
+@pytest.mark.costly
 def test_cdfs_quantiles_exceedances_and_draws_given_intervals():
     rows, given = sea_rows(100_000), {0: INTERVALS}
     cdf = pml.conditional_cdf(None, sea(), {1: 7.5}, given=given)[0, 0]
@@ -66,6 +67,7 @@ def test_a_singular_copula_given_an_exceedance():
     assert_share(u[u[:, 0] > 0.8, 1] <= found.item(), 0.3)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("interval", [pd.Interval(-3, -1), pd.Interval(2, 2)])
 def test_an_interval_without_probability_is_refused(interval):
     with pytest.raises(ValueError, match="impossible"):

@@ -54,6 +54,7 @@ def test_discrete_replicates_keep_their_own_ties():
     assert_allclose(tau, stats.kendalltau(*replicate.T).statistic)
 
 
+@pytest.mark.costly
 def test_tail_probabilities_of_the_true_model_are_uniform():
     rng = np.random.default_rng(3)
     probabilities = []
@@ -73,6 +74,7 @@ def autoregression(rng, n, phi):
     return signal.lfilter([1], [1, -phi], stats.norm.ppf(clayton(rng, n, 2.0)), axis=0)
 
 
+@pytest.mark.costly
 def test_serial_dependence_is_named_with_a_thinning_that_removes_it():
     rng = np.random.default_rng(6)
     data, replicates = autoregression(rng, 20_000, 0.9), clayton(rng, (1, 50, 20_000), 2.0)

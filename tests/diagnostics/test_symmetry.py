@@ -35,6 +35,7 @@ def test_level(family, levels):
     assert stats.binomtest(count, 100, 0.05, alternative="greater").pvalue > 0.001
 
 
+@pytest.mark.costly
 def test_level_with_a_singular_diagonal():
     rng = np.random.default_rng(0)
     tests = [pml.symmetry_test(marshall_olkin(rng, 500, (0.6, 0.6)), 19, rng) for _ in range(1500)]

@@ -13,6 +13,7 @@ from tests.diagnostics.samples import marshall_olkin
 
 COLUMNS = ["bill_length_mm", "body_mass_g"]
 QUIET = {"progressbar": False, "random_seed": 0}
+pytestmark = pytest.mark.costly
 
 
 def fit_penguins(define):

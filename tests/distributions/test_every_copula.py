@@ -210,6 +210,7 @@ def _backends():
             yield pytest.param(case, mode, id=f"{case.name}-{mode}", marks=marks)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(("case", "mode"), list(_backends()))
 def test_backends_agree(case, mode):
     if mode == "JAX":

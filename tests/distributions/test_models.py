@@ -95,6 +95,7 @@ def test_a_free_variable_integrates_to_one_on_its_transformed_scale():
     assert np.exp(logp).sum() * 0.1**2 == pytest.approx(1, abs=1e-4)
 
 
+@pytest.mark.costly
 def test_mixture():
     def parts():
         return [pml.KhoudrajiClayton.dist(5.0, 0.3, 0.8), pml.Frank.dist(-4.0)]
@@ -106,6 +107,7 @@ def test_mixture():
     assert pm.draw(mixture, **FAST).shape == U.shape
 
 
+@pytest.mark.costly
 def test_nuts_with_a_shape_at_one_and_the_workflow_after_it():
     u = evaluate(pml.KhoudrajiClayton.dist(20.0, 1.0, 0.2, size=1500), random_seed=0)
     with pm.Model():

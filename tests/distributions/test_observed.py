@@ -115,6 +115,7 @@ def test_a_minibatch_keeps_its_copula():
         assert evaluate(pml.kendall_tau(u)) == 0.5
 
 
+@pytest.mark.costly
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_loo_takes_rows_with_one_entry():
     ratings = np.ceil(4 * U[["a", "b"]].to_numpy())

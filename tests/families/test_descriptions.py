@@ -21,6 +21,7 @@ def typical(name):
     return getattr(pml, name).dist(*FAMILIES[name].settings[0])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", FAMILIES)
 def test_tau_and_rho_are_their_integrals(name):
     dist, (u, weights) = typical(name), unit_rule(120, 0)
@@ -32,6 +33,7 @@ def test_tau_and_rho_are_their_integrals(name):
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", FAMILIES)
 def test_the_tails_are_limits_in_all_four_corners(name):
     copula, (x, y), log_eps = as_copula(typical(name)), (0.7, 1.6), -300.0
@@ -44,6 +46,7 @@ def test_the_tails_are_limits_in_all_four_corners(name):
         assert stated == pytest.approx(np.exp(evaluate(log_prob) - log_eps), abs=1e-6), corner
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", FAMILIES)
 def test_default_priors_are_valid_and_can_share_a_model(name):
     flipped = pml.Rotated.dist(typical(name), [True, False])

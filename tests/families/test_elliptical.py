@@ -52,6 +52,7 @@ def test_density_in_fifty_dimensions_with_and_without_gaps(nu):
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.costly
 def test_a_joint_integrates_gaps_out():
     rng = np.random.default_rng(0)
     u = np.where(rng.uniform(size=(20, 5)) < 0.3, np.nan, rng.uniform(size=(20, 5)))
@@ -61,6 +62,7 @@ def test_a_joint_integrates_gaps_out():
     np.testing.assert_allclose(evaluate(pm.logp(joint, u)), expected, atol=1e-9)
 
 
+@pytest.mark.costly
 @either
 def test_conditionals_are_integrals_of_the_density(nu):
     corr, u = matrix(4), np.array([0.2, 0.9, 0.6, 0.35])
@@ -98,6 +100,7 @@ def test_draws_have_uniform_margins_and_the_tau_of_each_pair(nu):
     np.testing.assert_allclose(found, taus, atol=0.04)
 
 
+@pytest.mark.costly
 def test_gradient_in_nu_and_in_a_correlation_with_gaps():
     u = np.random.default_rng(0).uniform(size=(6, 4))
     u[1, 0] = u[2, 1:3] = np.nan

@@ -78,6 +78,7 @@ def test_a_conditional_quantile_is_not_misled_by_overflow():
     np.testing.assert_allclose(*answers, rtol=1e-9)
 
 
+@pytest.mark.costly
 def test_a_compiled_model_warns_but_not_of_parameters_out_of_bounds():
     with pm.Model() as model:
         TYPED["Clayton"]("u", pm.Flat("theta"), observed=POINTS[14:])

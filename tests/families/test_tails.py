@@ -58,6 +58,7 @@ def test_tails_match_mpmath_and_have_finite_gradients(name, way):
             )
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(("name", "nu"), [("Gaussian", ()), ("StudentT", (0.3,))])
 def test_elliptical_tails_are_those_of_the_reflected_law(name, nu):
     u = np.array(list(product([2.0**-40, 0.25, 1 - 2.0**-40], repeat=2)))
@@ -76,6 +77,7 @@ def test_a_singular_product_has_conditional_laws_and_tails():
     )
 
 
+@pytest.mark.costly
 def test_mixed_events_in_four_dimensions():
     events, u = ["=<>>", ">>>>", "==<>", "<=<="], np.array([[0.2, 0.9, 0.6, 0.99]])
     shapes = [0.3, 0.5, 0.9, 1.0]

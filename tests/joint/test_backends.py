@@ -29,6 +29,7 @@ def differences(model):
     return [(logp(*centre + step) - logp(*centre - step)) / (2 * h) for step in h * np.eye(2)]
 
 
+@pytest.mark.costly
 def test_gradient_after_the_rewrites_that_pymc_makes_first(model, differences):
     found = numpy_function(model.value_vars, model.dlogp())(POINT["mu"], POINT["a"])
     np.testing.assert_allclose(found, differences, rtol=1e-6)
@@ -48,6 +49,7 @@ def test_gradient_taken_by_jax(model, differences):
     np.testing.assert_allclose(found, differences, rtol=1e-6)
 
 
+@pytest.mark.costly
 def test_a_model_graph_compiles_no_draws(monkeypatch):
     def refuse(*args, **kwargs):
         raise AssertionError("The draws were compiled.")

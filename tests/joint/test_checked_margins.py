@@ -150,6 +150,7 @@ def test_support_moves_with_the_parameters():
     np.testing.assert_allclose(found, stats.genpareto.sf(43, xi_values, mu_values, 2), rtol=1e-9)
 
 
+@pytest.mark.costly
 def test_impossible_entries_have_no_likelihood():
     margins = [pareto(30.0, 2.0, -0.23), pm.Normal.dist()]
     rows = np.array([[45, 0.0], [45, 0], [20, 0], [20, np.nan], [45, np.nan]])
@@ -241,6 +242,7 @@ def test_predictions_end_with_a_textbook_support():
     np.testing.assert_allclose(found[0, 0], law.sf(levels), rtol=1e-7)
 
 
+@pytest.mark.costly
 def test_initial_values_step_off_a_shape_of_zero():
     data = np.column_stack([stats.genextreme.rvs(-0.1, 100, 5, 60, random_state=0), np.arange(60)])
     with pm.Model() as model:

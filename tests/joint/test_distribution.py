@@ -18,6 +18,7 @@ def normals(d=2):
     return [pm.Normal.dist()] * d
 
 
+@pytest.mark.costly
 def test_draws_have_the_margins_and_the_copula():
     margins = [
         pm.Weibull.dist(2, 3),

@@ -64,6 +64,7 @@ def test_other_rows_and_minibatches_may_be_asked_about():
         xr.testing.assert_allclose(QUESTIONS["cdf"](FIT, model=model), expected)
 
 
+@pytest.mark.costly
 def test_initial_values_see_all_rows_behind_a_minibatch():
     def start(data, **options):
         with pm.Model():
@@ -107,6 +108,7 @@ def test_draws_that_hold_a_condition_impossible_give_nan_and_a_warning():
     assert answer.isnull().values.tolist() == [[True, False, False]]
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("interval", [pd.Interval(2.0, 5.0), pd.Interval(8.0, np.inf)])
 def test_an_interval_is_the_mean_over_its_points(interval):
     joint, law = pml.Joint.dist(pml.Gumbel.dist(2.0), MARGINS), stats.weibull_min(2, scale=3)
@@ -121,6 +123,7 @@ def test_an_interval_is_the_mean_over_its_points(interval):
     assert stats.binomtest(int((draws.column_1 <= 14).sum()), 2000, expected).pvalue > 0.001
 
 
+@pytest.mark.costly
 def test_an_interval_of_counts_minds_its_ends():
     joint = pml.Joint.dist(pml.Clayton.dist(2.0), [pm.Poisson.dist(3.0), MARGINS[1]])
     givens = [3, pd.Interval(2, 3), pd.Interval(3, 4, "left"), pd.Interval(2, 4, "neither")]

@@ -34,6 +34,7 @@ def assert_close(found, expected, tolerance=1e-9):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("discrete", [(), (1,), pytest.param((0, 1), marks=pytest.mark.slow)])
 def test_every_pattern_in_two_dimensions(discrete):
     rows, codes = every_way([2, 5])
@@ -59,6 +60,7 @@ def test_patterns_in_four_dimensions():
     )
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("flip", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_many_patterns_of_gaps_share_one_graph(flip):
     rows, codes = every_way([0.5, 2, 1])
@@ -114,6 +116,7 @@ def test_thirty_standard_deviations_out(discrete, code):
     assert_close(slopes, np.sum(differences, axis=1) / (2 * h), 1e-6)
 
 
+@pytest.mark.costly
 def test_counts_far_from_the_diagonal_under_strong_dependence():
     rows = np.array([[0, 9], [9, 0], [1, 4], [55, 3], [55, 54]])
     joint = pml.Joint.dist(pml.Clayton.dist(40.0), [pm.Poisson.dist(3)] * 2)
@@ -150,6 +153,7 @@ def test_point_masses_in_a_continuous_margin():
     assert_close(found, oracle.log_likelihood(EXACT, cdfs, rows, codes))
 
 
+@pytest.mark.costly
 def test_parameters_that_differ_by_row():
     rows = np.array([[2, 5], [NAN, 1], [0, 3], [2, 5], [1, NAN]])
     codes = np.array([[0, 0], [0, 0], [1, 0], [0, 0], [0, 0]])
@@ -168,6 +172,7 @@ def test_parameters_that_differ_by_row():
     assert_close(evaluate(pm.logp(pml.Joint.dist(copula(thetas), margins, codes), rows)), expected)
 
 
+@pytest.mark.costly
 def test_parameters_with_more_axes_than_the_data():
     rows, thetas = np.array([[2, 5], [NAN, 1], [0, 3]]), np.array([2.0, 3.0])
     margins = [pm.Normal.dist(1, 2), pm.Poisson.dist(4)]
@@ -205,6 +210,7 @@ def test_a_compiled_graph_refuses_gaps_it_was_not_built_for():
         logp()
 
 
+@pytest.mark.costly
 def test_impossible_values():
     margins = [pm.Weibull.dist(2, 3), pm.Poisson.dist(3)]
     rows = np.array([[-1, 2], [1, -1], [1, 2.5], [-1, 2], [-1, 2]])
@@ -213,6 +219,7 @@ def test_impossible_values():
     assert_close(found, [-np.inf] * 4 + [stats.poisson.logpmf(2, 3)])
 
 
+@pytest.mark.costly
 def test_a_bad_parameter_is_caught_where_no_density_is_used():
     joint = pml.Joint.dist(copula(), [pm.Normal.dist(0, -1), pm.Normal.dist()], [[1, 0]])
     with pytest.raises(ParameterValueError, match="sigma > 0"):
@@ -227,6 +234,7 @@ def test_logcdf():
     assert_close(evaluate(pm.logcdf(joint, rows)), expected)
 
 
+@pytest.mark.costly
 def test_rank_intervals():
     data = np.array([[1, 0.3], [1, 0.1], [2, NAN], [5, 0.9], [5, 0.5], [5, 0.2], [NAN, 0.7]])
     with pm.Model() as model:

@@ -406,6 +406,7 @@ def test_the_cdf_rises_from_zero_to_one_along_the_whole_line(example):
     np.testing.assert_allclose(u[[0, -1]], [0, 1], atol=1e-15)
 
 
+@pytest.mark.costly
 def test_scipy_and_shifted_margins_predict_and_fit():
     same = [pm.Weibull.dist(2, 3) + 1, stats.weibull_min(2, 1, 3)]
     rows = np.array([[2, 0.3], [5, np.nan], [4, 1.0]])

@@ -72,6 +72,7 @@ def test_exceedances_down_to_the_rarest(model, kind):
     assert found[1, 1, 1] < 2e-8
 
 
+@pytest.mark.costly
 def test_rare_exceedance_of_three_thresholds(trivariate):
     row = [3.1, 3.1, 10]
     found = pml.exceedance_probability(
@@ -120,6 +121,7 @@ def test_conditional_quantiles_invert_the_cdf(model):
     np.testing.assert_allclose(above / (1 - found.probability), 1, rtol=1e-5)
 
 
+@pytest.mark.costly
 def test_conditional_draws_against_rejection(trivariate):
     margins = [pm.Normal.dist(), pm.Normal.dist(), pm.Poisson.dist(3)]
     rows = evaluate(pml.Joint.dist(pml.Clayton.dist(2.0, d=3), margins, size=20_000), 1)
@@ -133,6 +135,7 @@ def test_conditional_draws_against_rejection(trivariate):
     assert stats.ks_2samp(first - second, kept[:, 0] - kept[:, 1]).pvalue > 0.001
 
 
+@pytest.mark.costly
 def test_draws_fill_gaps_and_keep_what_is_known():
     model = sea_model(second=pm.Poisson.dist(8))
     given = pd.DataFrame({"height": [2, NAN], "period": pd.array([None, 7], "Int64")}, ["a", "b"])
@@ -143,6 +146,7 @@ def test_draws_fill_gaps_and_keep_what_is_known():
     assert np.unique(draws["height"].sel(point="b")).size == THETAS.size
 
 
+@pytest.mark.costly
 def test_rosenblatt_of_censored_counts_with_gaps_is_uniform():
     copula = pml.Khoudraji.dist(pml.Gumbel.dist(4.0), SHAPES)
     rows = evaluate(

@@ -12,7 +12,10 @@ from tests.helpers import evaluate
 TRUTH = {"theta": 2.0, "shape": 3.0, "level": 7.0, "slope": 0.5, "sigma": 0.4}
 N = 200
 # PyMC's kinetic energy overflows on the first, too long steps of tuning.
-pytestmark = pytest.mark.filterwarnings("ignore:overflow encountered:RuntimeWarning")
+pytestmark = [
+    pytest.mark.costly,
+    pytest.mark.filterwarnings("ignore:overflow encountered:RuntimeWarning"),
+]
 
 
 def build(theta, shape, level, slope, sigma, covariate):

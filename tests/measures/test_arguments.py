@@ -40,6 +40,7 @@ def test_a_marginal_copula_is_the_law_of_those_columns():
     assert_is_mean(cdf, (draws[:, None] <= points).all(axis=-1))
 
 
+@pytest.mark.costly
 def test_pair_picks_two_coordinates():
     pair = pml.Khoudraji.dist(pml.Gumbel.dist(3.0), [0.9, 0.3], minimum())
     picked = evaluate([measure(trio(), pair=(2, 0)) for measure in MEASURES])
@@ -96,6 +97,7 @@ def test_a_model_variable_gives_a_scalar_of_the_parameters_alone(kind):
     np.testing.assert_allclose(found, expected, strict=True)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("mode", [None, pytest.param("JAX", marks=pytest.mark.slow)])
 def test_a_deterministic_compiles(mode):
     if mode == "JAX":

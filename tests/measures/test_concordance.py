@@ -131,6 +131,7 @@ def test_rotation_changes_the_sign_only():
         np.testing.assert_allclose(both(rotated), sign * both(base), atol=1e-6)
 
 
+@pytest.mark.costly
 def test_own_family_finds_its_ridge():
     theta, p, q = [1.5, 20.0, 300.0], [0.9, 0.95, 0.3], [0.2, 1.0, 0.9]
     ours = pml.Khoudraji.dist(pml.Gumbel.dist(theta), np.transpose([p, q]))

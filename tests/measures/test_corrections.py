@@ -37,6 +37,7 @@ def test_rho_of_the_example():
     assert_is_mean(first + 12 * total, 1 - 6 * np.diff(draws) ** 2)
 
 
+@pytest.mark.costly
 def test_an_inner_curve_has_less_mass_than_printed():
     ratios, masses = evaluate(list(pml.singular_curves(three_curves())))
     np.testing.assert_allclose(masses, [0.1, 0.225806, 0.15], atol=5e-7)

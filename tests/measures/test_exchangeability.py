@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 
 import pymc_liebscher as pml
 from tests.helpers import evaluate
 from tests.measures.copulas import disguised, minimum
 
 
+@pytest.mark.costly
 def test_asymmetry_of_rays_equals_that_of_the_square():
     copula = pml.Khoudraji.dist(pml.Gumbel.dist([2.0, 30.0]), [0.4, 0.9], minimum())
     along_rays, over_square = evaluate([pml.asymmetry(c) for c in (copula, disguised(copula))])

@@ -12,6 +12,7 @@ LEVELS = np.array([0.003, 0.1, 0.4, 0.8])
 QUICK = {"khoudraji-clayton", "three-curves", "crossing"}
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in HARD])
 def test_measures_are_means_over_draws(name):
     copula = HARD[name]()

@@ -45,6 +45,7 @@ def test_masses_and_cdfs_count_the_draws_on_the_curves(name):
     assert_is_mean(continuous, below & ~on_any)
 
 
+@pytest.mark.costly
 def test_quadrature_along_curves_matches_the_closed_form():
     def geometry(copula):
         return evaluate([*pml.singular_curves(copula), pml.singular_cdf(copula, POINTS)])

@@ -49,6 +49,7 @@ def test_a_copula_without_parameters(model):
     np.testing.assert_allclose(beta, np.ones_like(THETA), strict=True)
 
 
+@pytest.mark.costly
 def test_a_failed_quadrature_is_announced(model):
     copula = MarshallOlkin.dist(model["theta"] ** -2, 0.9)
     with pytest.warns(RuntimeWarning, match="quadrature"):

@@ -64,6 +64,7 @@ def near_the_corner(copula, side, depth):
     return pt.exp(as_copula(copula).log_prob(point, (side, side)) + depth)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", COPULAS)
 def test_tail_functions_are_limits(name):
     copula = COPULAS[name]()
@@ -97,6 +98,7 @@ def test_tail_functions_vanish_on_the_axes():
         np.testing.assert_array_equal(values, 0)
 
 
+@pytest.mark.costly
 def test_a_function_link_has_an_upper_tail_but_no_known_lower_one():
     links = [[lambda t: 2 * t / (1 + t), lambda t: t**0.3]]
     copula = pml.IterativeLiebscher.dist([minimum(), clayton()], links)

@@ -158,6 +158,7 @@ def test_any_links_give_a_product(inverse):
     np.testing.assert_allclose(iterative(theta).ravel(), expected, rtol=1e-10)
 
 
+@pytest.mark.costly
 def test_a_link_whose_ratio_does_not_vanish_still_gives_a_copula():
     copula = pml.IterativeLiebscher.dist([minimum()] * 2, [[lambda t: 2 * t / (1 + t), pt.sqrt]])
     points = np.array([[0.1, 1.0], [0.4, 0.6], [0.8, 0.3]])

@@ -33,6 +33,7 @@ def test_subsets_sum_over_all_assignments(scale):
     np.testing.assert_allclose(found, [expected])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "circuit", [Circuit("degree", 2, 5, False), Circuit("subset", 32, 3, False)]
 )
@@ -66,6 +67,7 @@ def test_vectorising_adds_leading_axes():
     np.testing.assert_allclose(found, list(map(numpy_function([stack], single), logs)))
 
 
+@pytest.mark.costly
 def test_the_default_backend_runs_the_kernel_and_its_gradient():
     stack, logs = pt.dtensor3(), RNG.normal(size=(4, 3, 5))
     value = log_convolve(stack, "subset", 4, 3)

@@ -73,6 +73,7 @@ def test_jax_finds_the_same_gradient(step):
     np.testing.assert_allclose(np.hstack(found), expected, rtol=1e-6, atol=1e-8, equal_nan=False)
 
 
+@pytest.mark.costly
 def test_margins_can_be_named_by_column():
     logps = []
     for margins in ([None, pm.Normal.dist(0, 2)], {"period": pm.Normal.dist(0, 2)}, None):
@@ -117,6 +118,7 @@ def test_a_wrong_copula_moves_the_margins_of_joint_and_not_those_of_ranks(buoy):
     assert "pml.Ranks" in row["verdict"]
 
 
+@pytest.mark.costly
 def test_the_check_sets_a_margin_beside_its_fit_alone():
     data = np.random.default_rng(0).normal(size=(100, 2))
     with pm.Model(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):

@@ -60,6 +60,7 @@ def frank(**options):
     return pml.Frank.dist(5.0, d=3, **options)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("copula", "data"),
     [
@@ -77,6 +78,7 @@ def test_it_is_the_probability_of_the_ranks(copula, data):
     assert found == pytest.approx(expected, abs=4 * np.hypot(error, noise))
 
 
+@pytest.mark.costly
 def test_a_rare_gap_as_an_unknown_is_a_gap_integrated_out(monkeypatch):
     data = [[1, 1, 1], [2, 3, nan], [3, 2, 2]]
     monkeypatch.setattr(likelihood, "MAX_PATTERNS", 0)
@@ -87,6 +89,7 @@ def test_a_rare_gap_as_an_unknown_is_a_gap_integrated_out(monkeypatch):
     assert found == pytest.approx(expected, abs=4 * np.hypot(error, noise))
 
 
+@pytest.mark.costly
 def test_ties_as_cells_and_as_unknown_places_agree(monkeypatch):
     data = [[1, 1], [1, 1], [2, 1], [2, 2], [2, 2]]
     by_places, error = probability_ratio(khoudraji(), data, 3000)
@@ -144,6 +147,7 @@ def test_loo_gets_the_density_of_the_pseudo_observations():
     np.testing.assert_allclose(found[~complete], 0, atol=1e-11)
 
 
+@pytest.mark.costly
 def test_loo_gets_the_mean_density_of_a_cell(monkeypatch):
     data = messy(2, 1.0)
     exact = pointwise(ranks_model(pml.Frank.dist(4.0), data))
@@ -151,6 +155,7 @@ def test_loo_gets_the_mean_density_of_a_cell(monkeypatch):
     np.testing.assert_allclose(pointwise(ranks_model(pml.Frank.dist(4.0), data)), exact, atol=0.06)
 
 
+@pytest.mark.costly
 def test_given_margins_add_their_own_likelihood():
     rng = np.random.default_rng(0)
     data = np.column_stack([rng.gamma(2, size=40), rng.poisson(3, 40)]).astype(float)

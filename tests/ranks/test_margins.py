@@ -34,6 +34,7 @@ def test_the_cdf_interpolates_the_plotting_positions():
     np.testing.assert_allclose(quantile(margin, q), np.quantile(SAMPLE, q, method="weibull"))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("threshold", [4.0, np.sort(SAMPLE)[-40]])
 def test_the_tail_is_generalised_pareto(threshold):
     margin, share = pml.Empirical.dist(SAMPLE, threshold, 1.2, 0.1), np.mean(threshold < SAMPLE)
@@ -103,6 +104,7 @@ def test_an_exceedance_is_in_metres_with_the_margins_sampling_error(coast):
     np.testing.assert_allclose(found.std(("chain", "draw")), jeffreys.std(), rtol=0.15)
 
 
+@pytest.mark.costly
 def test_predictive_draws_carry_that_error_too(coast):
     data, model = coast
     draw = numpy_function([], model["coast"], random_seed=0)

@@ -36,6 +36,7 @@ def test_estimates_are_those_of_r(monkeypatch):
     np.testing.assert_allclose(list(row.estimates.values()), wanted, rtol=3e-3)
 
 
+@pytest.mark.costly
 def test_each_row_describes_its_fitted_copula():
     u = pml.pseudo_observations(1 - draw(pml.KhoudrajiClayton, 8.0, 0.5, 0.9))
     names = ["Independence", "survival Clayton", "first-flipped Clayton", "Clayton + Independence"]
@@ -84,6 +85,7 @@ def test_gaps_and_the_order_of_the_rows():
     assert row.estimates == mirrored.estimates
 
 
+@pytest.mark.costly
 def test_more_columns(caplog):
     shapes, corr = [0.4, 0.9, 0.7], np.array([[1, 0.7, -0.3], [0.7, 1, 0.1], [-0.3, 0.1, 1]])
     names = ["Gaussian", "Clayton", "Khoudraji-Clayton", "Khoudraji-Gaussian"]

@@ -175,6 +175,7 @@ def test_weibull_by_median_and_spread(power):
     np.testing.assert_allclose([median, np.log((high - 1) / (low - 1)) / 2], [3, 0.4], rtol=1e-9)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", list(LAWS)[:3])
 def test_quantiles_are_smooth_through_a_shape_of_zero(name):
     shape, q = pt.dvector(), np.array([[1e-9], [0.3], [0.999]])

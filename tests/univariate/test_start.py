@@ -76,6 +76,7 @@ def share_inside(model):
     return np.mean([np.isfinite(logp(*start(seed).values())) for seed in range(40)])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "build",
     [
@@ -92,6 +93,7 @@ def test_most_jitters_are_inside(build):
     assert share_inside(model) > 0.6
 
 
+@pytest.mark.costly
 def test_the_start_changes_nothing_else():
     with pm.Model() as model:
         far_from_the_prior()
@@ -120,6 +122,7 @@ def test_a_model_too_large_to_search_is_still_defined(caplog):
     assert model.initial_point()["xi"] == 0
 
 
+@pytest.mark.costly
 def test_ranks_with_given_margins():
     data = draws(stats.genextreme(0.2, 400, 20), (40, 2))
     with pm.Model() as model:
