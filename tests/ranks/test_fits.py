@@ -48,7 +48,9 @@ def test_a_fit_recovers_the_truth_and_stores_little(sampler, step, tmp_path):
         with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
             pm.compute_log_likelihood(idata, progressbar=False)
         tau = pml.posterior_measure(pml.kendall_tau, idata)
-        assert pml.plot_density(idata, max_draws=5).get_xlabel() == "height"
+        # Heavy ties have no density in the data's units.
+        label = "height (normal score)" if step == 1 else "height"
+        assert pml.plot_density(idata, max_draws=5).get_xlabel() == label
     if sampler == "nutpie" and "excess_log__" in idata.posterior:
         # The last nutpie for Python 3.11 stores every unconstrained value, of any model.
         idata.posterior = idata.posterior.drop_vars(["excess_log__", "sea_latent_folded__"])
