@@ -21,7 +21,11 @@ NAMES = [name for name, family in FAMILIES.items() if len(family.settings[0]) ==
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in [*NAMES, "FGM"]]
 )
 def test_it_inverts_tau_and_has_a_slope(name):
-    family, tau, taus = getattr(pml, name, FGM), pt.dvector(), np.array(TAUS[name])
+    family, tau = getattr(pml, name, FGM), pt.dvector()
+    # A family without a list of its own is tried at its typical parameter.
+    taus = np.array(
+        TAUS.get(name) or [evaluate(pml.kendall_tau(family.dist(*FAMILIES[name].settings[0])))]
+    )
     parameter = pml.parameter_from_tau(family, tau)
     function = numpy_function([tau], [parameter, pt.grad(parameter.sum(), tau)])
     values, slopes = function(taus)
