@@ -110,5 +110,5 @@ def test_backends_agree(mode):
     cost = pt.logaddexp(logp, weight).sum()
     outputs = [logp.sum(), cost, pt.grad(cost, theta)]
     function = pytensor.function([theta, weight], outputs, mode=mode)
-    assert bool(kernels(function.maker.fgraph.outputs)) == (mode == "NUMBA")
+    assert kernels(function.maker.fgraph.outputs)
     assert_same(function(3.0, 0.5), numpy_function([theta, weight], outputs)(3.0, 0.5))
