@@ -27,6 +27,9 @@ highlight_language = "python"
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+# With the page's contents on the left, wide tables have room.
+html_sidebars = {"**": ["sidebar-nav-bs", "page-toc"]}
+html_theme_options = {"secondary_sidebar_items": []}
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
