@@ -18,8 +18,8 @@ class MixtureIMH(IMH):
 
     PyMC's default proposes from one Gaussian, which fits badly when components can swap places.
     This one can reach a smaller tolerance, and a :class:`Simulator` with ``epsilon="auto"``
-    chooses its own for it. Use it for three or more components with over about 1,000 rows, and
-    when the posterior of K matters.
+    chooses its own for it. Use it for samples of over about 1,000 rows, and when the posterior of
+    K matters.
 
     Each half of the particles is moved by a mixture fitted to the other half, and a stage goes on
     until the particles have moved once on average.
