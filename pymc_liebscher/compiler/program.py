@@ -25,6 +25,8 @@ from pymc_liebscher.compiler.vector import STEPS, Vector, bits
 _WORTH_SKIPPING = 60
 # LLVM takes about a second for the budget, if no function is longer than a stretch.
 _NATIVE_BUDGET, _LONGEST_STRETCH = 8000, 1000
+# LLVM's time grows with the square of a function's stores, and native code gains little on them.
+_MOST_STORES = 150
 # Up to this cost a whole block at once is faster, as its values still nearly fit the registers.
 _SHORT = 500
 # Native code repays its compilation after about this many rows.
@@ -165,7 +167,9 @@ class Program:
             return
         budget, chosen = _NATIVE_BUDGET, []
         for number, stretch in sorted(enumerate(self._body), key=lambda pair: len(pair[1].guard)):
-            if len(stretch.registers) > 1 and stretch.cost <= budget and not stretch.rare:
+            stores = sum(self._last_read[register] > number for register in stretch.registers)
+            suits = len(stretch.registers) > 1 and stores <= _MOST_STORES and not stretch.rare
+            if suits and stretch.cost <= budget:
                 budget -= stretch.cost
                 chosen.append(number)
         writers = [partial(self._write_native, number) for number in chosen]
