@@ -29,6 +29,8 @@ _NATIVE_BUDGET, _LONGEST_STRETCH = 8000, 1000
 _MOST_STORES = 150
 # Up to this cost a whole block at once is faster, as its values still nearly fit the registers.
 _SHORT = 500
+# The budget covers too little of a program with more steps.
+_MOST_STEPS_TO_EMIT = 100_000
 # Native code repays its compilation after about this many rows.
 _ROWS_BEFORE_EMITTING = 500_000
 
@@ -163,7 +165,7 @@ class Program:
 
     def emit(self) -> None:
         """Replace stretches by native code, those that are least often skipped first."""
-        if not self._body:
+        if not self._body or len(self._steps) > _MOST_STEPS_TO_EMIT:
             return
         budget, chosen = _NATIVE_BUDGET, []
         for number, stretch in sorted(enumerate(self._body), key=lambda pair: len(pair[1].guard)):
