@@ -54,6 +54,7 @@ def test_code_of_a_page_runs(page):
     assert namespace["pml"] is pml
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_docstring_example(name):
     names = {"np": np, "pm": pm, "pt": pt, "pml": pml, name: getattr(pml, name)}

@@ -24,6 +24,7 @@ def shares(idata, weights=None):
     return totals / totals.sum()
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("prior", "expected"),
     [

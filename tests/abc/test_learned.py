@@ -47,6 +47,7 @@ def test_the_kernel_has_the_width_of_the_likelihood():
     assert summaries.misfit < 1
 
 
+@pytest.mark.costly
 def test_recovers_the_exponents_more_sharply_than_the_hilbert_distance(model, fit):
     exponents = fit.posterior["exponents"].values[0]
     hilbert = reject(two_curve_model(U, epsilon=1), 30, 10_000).posterior["exponents"].values[0]
@@ -55,6 +56,7 @@ def test_recovers_the_exponents_more_sharply_than_the_hilbert_distance(model, fi
     assert pml.check_abc(fit, model=model).ok
 
 
+@pytest.mark.costly
 def test_a_stored_result_records_its_summaries(model, fit, tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     stored = az.from_netcdf(tmp_path / "fit.nc")

@@ -67,6 +67,7 @@ def density_from_taylor_series(name, theta, shapes, u):
     )
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", ARCHIMEDEAN)
 @pytest.mark.parametrize(
     ("d", "theta"),

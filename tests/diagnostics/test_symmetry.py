@@ -28,6 +28,7 @@ def test_penguins_match_r():
     assert pvalue < 0.01
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("levels", TIES, ids=str)
 @pytest.mark.parametrize("family", SYMMETRIC)
 def test_level(family, levels):

@@ -303,6 +303,7 @@ def example(request):
     return EXAMPLES[request.param]
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("example", MAKES, indirect=True)
 def test_log_odds_and_their_gradient(example):
     parameters, x = [pt.dscalar() for _ in example.parameters], pt.dvector()

@@ -76,6 +76,7 @@ def test_families_match_their_special_functions(measure, family, thetas, formula
     np.testing.assert_allclose(evaluate(measure(family.dist(thetas))), expected, atol=1e-7)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "build",
     [
