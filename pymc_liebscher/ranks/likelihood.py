@@ -19,8 +19,8 @@ from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import group_rows
 from pymc_liebscher.joint.sklar import Kind
-from pymc_liebscher.numerics.logspace import log_sum, restore_infinity, softplus
-from pymc_liebscher.ranks.order import OrderStatistics, Picker
+from pymc_liebscher.numerics.logspace import log_subtract, log_sum, restore_infinity, softplus
+from pymc_liebscher.ranks.order import OrderStatistics, Picker, picker
 
 # Each pattern of gaps has a formula to compile. In rarer patterns, a gap is an unknown.
 MAX_PATTERNS = 6
@@ -50,7 +50,7 @@ class _Entries:
                 unknowns[columns][..., rows].T.ravel(),
                 np.zeros(unknowns.max() + 1, bool),
             )
-            self.odds = order.picker(index, tied * _LOGISTIC_SD, apart)
+            self.odds = picker(index, tied * _LOGISTIC_SD, apart)
             self.nodes = partial(_nodes, len(unknowns), columns, lower.shape)
 
     def x(self, gaps: TensorVariable, z: TensorVariable | None) -> TensorVariable:
@@ -80,8 +80,9 @@ def _nodes(d: int, columns: Any, shape: tuple[int, ...]) -> TensorVariable:
 
 
 def _mean_density(copula: Copula, event: Event) -> TensorVariable:
-    cells: list[Event] = [{j: entry} for j, entry in event.items() if isinstance(entry, Span)]
-    widths = sum(log_probability(copula, cell) for cell in cells)
+    cells: list[Any] = [entry for entry in event.values() if isinstance(entry, Span)]
+    # An order statistic is never so near 1 that x would not serve.
+    widths = sum(log_subtract(-cell.upper.x, -cell.lower.x) for cell in cells)
     return restore_infinity(log_probability(copula, event)) - widths
 
 
@@ -93,7 +94,7 @@ class _Group:
     ) -> None:
         blocks = columns if len(columns) == 2 else [columns]
         self.blocks = [_Entries(order, rows, block, unknowns) for block in blocks]
-        self.columns, self.rows, self.n = columns, order.held(rows), order.present.shape[1]
+        self.columns, self.rows, self.n = columns, rows, order.present.shape[1]
 
     def log_likelihood(
         self, copula: Copula, gaps: TensorVariable, z: TensorVariable | None
@@ -130,8 +131,8 @@ class RankLikelihood:
             unknowns = np.zeros(loose.shape, dtype=int)
             unknowns[loose] = np.arange(order.count, self.count)
             apart = np.zeros(self.count, dtype=bool)
-            self.of_gaps = order.picker(np.arange(order.count), 1, apart)
-            self.of_places = order.picker(unknowns[loose], _LOGISTIC_SD, apart)
+            self.of_gaps = picker(np.arange(order.count), 1, apart)
+            self.of_places = picker(unknowns[loose], _LOGISTIC_SD, apart)
 
         self.groups: list[tuple[_Group, Picker | None]] = []
         for members, columns in parts:
@@ -143,7 +144,7 @@ class RankLikelihood:
             index, share, spread = np.zeros(ranking.n), np.zeros(ranking.n), None
             index[members], share[members] = repeats.ravel(), 1
             if not np.array_equal(rows, np.arange(ranking.n)):
-                spread = order.picker(index, share, np.zeros(len(rows), dtype=bool))
+                spread = picker(index, share, np.zeros(len(rows), dtype=bool))
             self.groups.append((_Group(order, rows, columns, unknowns), spread))
 
     def log_prior(self, z: TensorVariable) -> TensorVariable:

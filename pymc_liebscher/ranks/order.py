@@ -59,19 +59,10 @@ class OrderStatistics:
         below = np.concatenate([knots[1:] for knots in self.knots])
         mean = digamma(above) - digamma(below)
         spread = np.sqrt(polygamma(1, below) - polygamma(1, above)) / mean
-        self._law = [self.held(array) for array in (mean, spread, below, above - below - 1)]
+        # Constants, as nutpie compiles about a second longer for each shared variable.
+        self._law = [pt.constant(array) for array in (mean, spread, below, above - below - 1)]
         self._firsts = np.cumsum([0, *(len(knots) - 1 for knots in self.knots[:-1])])
         self._typical, self.count = np.log(above / below), len(mean)
-
-    @staticmethod
-    def held(array: np.ndarray) -> TensorVariable:
-        # Not a shared variable, for each of which nutpie compiles about a second longer.
-        return pt.constant(np.ascontiguousarray(array))
-
-    def picker(self, index: np.ndarray, share: Any, joined: np.ndarray) -> Picker:
-        """Return the linear function that ``Gather`` makes of these arrays."""
-        share = np.broadcast_to(share, index.shape).astype(float)
-        return partial(_pick, *map(self.held, (index.astype("uint32"), share, joined)))
 
     def log_prior(self, z: TensorVariable) -> TensorVariable:
         return rowwise(_log_gap_density, z, *self._law).sum()
@@ -89,7 +80,13 @@ class OrderStatistics:
             place = np.interp(-np.log(positions[mine]), -np.log(knots), np.arange(len(knots)))
             gap = np.minimum(place.astype(int), len(knots) - 2)
             index[mine], share[mine] = first + gap, place - gap
-        return self.picker(index, share, ~np.isin(np.arange(self.count), self._firsts))
+        return picker(index, share, ~np.isin(np.arange(self.count), self._firsts))
+
+
+def picker(index: np.ndarray, share: Any, joined: np.ndarray) -> Picker:
+    """Return the linear function that ``Gather`` makes of these arrays."""
+    share = np.broadcast_to(share, index.shape).astype(float)
+    return partial(_pick, *map(pt.constant, (index.astype("uint32"), share, joined)))
 
 
 def _pick(index: Any, share: Any, joined: Any, values: TensorVariable) -> TensorVariable:

@@ -4,23 +4,20 @@
 """
 
 import itertools
+import logging
 import sys
 from functools import partial
-from unittest import mock
 
 import arviz as az
 import numpy as np
 import nutpie
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from nutpie.compiled_pyfunc import from_pyfunc
-from pytensor.graph.replace import graph_replace, vectorize_graph
+from pytensor.graph.replace import graph_replace
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import logsumexp
 
 import pymc_liebscher as pml
-from pymc_liebscher.ranks.order import OrderStatistics
 from tests.helpers import evaluate, numpy_function
 from tests.studies.calibration import simulate, with_beta
 from tests.studies.runner import markdown_table, repeat
@@ -67,67 +64,31 @@ def all_free_model(family, data):
     return model
 
 
-_compiled = {}
+def sample(model, seed, draws=DRAWS, tune=TUNE):
+    # nutpie would compile for 12 s at each table. The gradients make up for so short a warm-up.
+    return pm.sample(
+        draws,
+        tune=tune,
+        chains=1,
+        model=model,
+        random_seed=seed,
+        nuts_sampler="pymc",
+        init="jitter+adapt_diag_grad",
+        progressbar=False,
+        compute_convergence_checks=False,
+    )
 
 
-def logp_and_gradient(family, data):
-    """Build the model, and load its arrays into the compiled function of one with its formulas.
-
-    Compiling for each of thousands of tables would take hours. The first reuse is checked.
-    """
-    arrays = []
-
-    def replaceable(array):
-        arrays.append(np.ascontiguousarray(array))
-        return pytensor.shared(arrays[-1], name=str(len(arrays) - 1))
-
-    with mock.patch.object(OrderStatistics, "held", staticmethod(replaceable)):
-        model = ranks_model(family, data)
-    groups = model["x"].owner.op.record.log_likelihood.args[0].groups
-    kinds = [[(not b.lower, not b.odds) for b in g.blocks] + [not spread] for g, spread in groups]
-    key, count = repr((family, len(data), kinds)), len(model.value_vars) - 1
-    size = count + model.value_vars[-1].type.shape[0]
-    if key not in _compiled:
-        x = pt.dvector()
-        scalars = {v: x[i] for i, v in enumerate(model.value_vars[:-1])}
-        logp = vectorize_graph(model.logp(), scalars | {model.value_vars[-1]: x[count:]})
-        _compiled[key] = [pm.compile([x], [logp, pt.grad(logp, x)]), 0]
-    function, uses = _compiled[key]
-    _compiled[key][1] += 1
-    for variable in function.get_shared():
-        variable.set_value(np.array(arrays[int(variable.name)]))
-    if uses == 1:
-        x = np.random.default_rng(0).normal(size=size) / 2
-        fresh = numpy_function(model.value_vars, model.logp())(*x[:count], x[count:])
-        np.testing.assert_allclose(function(x)[0], fresh, rtol=1e-8)
-    # At a few hundred rows, PyTensor's wrapper would take longer than the work.
-    kernel, arrays = function.vm.jit_fn, [cell.data for cell in function.input_storage[1:]]
-    return lambda x: kernel(x, *arrays), size, count
+def parameters(model, idata):
+    """Return a column of draws for each free variable but the last, the order statistics."""
+    return np.column_stack([idata.posterior[rv.name].values[0] for rv in model.free_RVs[:-1]])
 
 
 def fit(family, data, seed, draws=DRAWS, tune=TUNE):
     """Return draws of the parameters, and the number of divergences."""
-    function, size, count = logp_and_gradient(family, data)
-
-    def density(x):
-        logp, gradient = function(x)
-        return float(logp), gradient
-
-    compiled = from_pyfunc(
-        size,
-        lambda: density,
-        lambda *seeds: lambda x: {"x": x[:count].copy()},
-        [np.dtype("float64")],
-        [(count,)],
-        ["x"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
-    )
-    result = nutpie.sample(
-        compiled, draws=draws, tune=tune, chains=1, seed=seed, save_warmup=False, progress_bar=False
-    )
-    x = result.posterior["x"].values[0]
-    found = expit(x) if family in BY_TAU else np.column_stack([np.exp(x[:, 0]), expit(x[:, 1:])])
-    return found, int(result.sample_stats["diverging"].sum())
+    model = ranks_model(family, data)
+    idata = sample(model, seed, draws, tune)
+    return parameters(model, idata), int(idata.sample_stats["diverging"].sum())
 
 
 def rank_of_truth(rows, steps, index):
@@ -193,8 +154,7 @@ def both_models(family, truth, index):
     knots, _ = fit(family, data, index + 1, draws=3000, tune=300)
     model = all_free_model(family, data)
     options = {"draws": 3000, "tune": 300, "chains": 1, "seed": 1, "progress_bar": False}
-    posterior = nutpie.sample(nutpie.compile_pymc_model(model), **options).posterior
-    free = np.column_stack([posterior[rv.name].values[0] for rv in model.free_RVs[:-1]])
+    free = parameters(model, nutpie.sample(nutpie.compile_pymc_model(model), **options))
     sizes = [float(az.ess(column[None])) for draws in (knots, free) for column in draws.T]
     return {
         "shift": (knots.mean(axis=0) - free.mean(axis=0)) / free.std(axis=0),
@@ -223,12 +183,8 @@ def loo_and_folds(family, index, rows=300, folds=10):
     """Score each fold's pseudo-observations under a fit to the ranks of the other rows."""
     data = draw(KHOUDRAJI, (8, 0.5, 0.9), rows, index)
     model, u = ranks_model(family, data), pml.pseudo_observations(data)
-    draws, _ = fit(family, data, 1, draws=1000)
-    names = [rv.name for rv in model.free_RVs]
-    posterior = dict(zip(names, [*draws.T[:, None], np.zeros((1, len(draws)))], strict=True))
-    idata = az.from_dict({"posterior": posterior})
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        pm.compute_log_likelihood(idata, model=model, progressbar=False)
+    idata = sample(model, 1, draws=1000)
+    pm.compute_log_likelihood(idata, model=model, progressbar=False)
     loo = az.loo(idata, pointwise=True)
 
     with pm.Model() as plain:
@@ -256,5 +212,6 @@ def loo():
 
 
 if __name__ == "__main__":
+    logging.getLogger("pymc").setLevel(logging.ERROR)
     for name in sys.argv[1:] or ["calibration", "coverage", "knots", "loo"]:
         print(globals()[name](), end="\n\n", flush=True)
