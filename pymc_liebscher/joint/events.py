@@ -68,20 +68,21 @@ def _in_the_plane(copula: Copula, entries: list[Coordinate | Span]) -> TensorVar
     if not count:
         return careful
     corners = _corners(copula, closed, tuple(_sides(entry)[0] for entry in closed))
-    quick, largest = _difference(corners, count), corners[(0,) * count]
+    largest = corners[(0,) * count]
+    share = reduce(lambda terms, _: terms[0] - terms[1], range(count), pt.exp(corners - largest))
     rounding = 1 - largest + sum(entry.x for entry in entries if isinstance(entry, Coordinate))
     # A narrow cell cancels from any other corner too.
     spans = [entry for entry in entries if isinstance(entry, Span)]
     widths = [pt.minimum(s.lower.x - s.upper.x, 1.0) for s in spans if s.lower and s.upper]
     least = pt.maximum(reduce(pt.mul, widths, np.float64(_AMPLE)), 10 * CANCELLED)
-    return shortcut(careful, quick, pt.exp(quick - largest) > least * rounding)
+    return shortcut(careful, largest + pt.log(share), share > least * rounding)
 
 
 def _by_differences(copula: Copula, entries: list[Coordinate | Span]) -> TensorVariable:
     count = sum(map(_has_two_ends, entries))
     check_interval_count(count)
     corners = _best_corners(copula, entries, count)
-    difference = _difference(corners, count)
+    difference = reduce(lambda terms, _: log_subtract(terms[0], terms[1]), range(count), corners)
     if not (count and copula.has_density):
         return difference
     largest, smallest = corners[(0,) * count], corners[(1,) * count]
@@ -144,12 +145,6 @@ def _corners(
         levels.append(Coordinate.from_u(0.5).where(impossible, ends[0]))
         empty = empty | impossible
     return pt.switch(empty, LOG_ZERO, log_prob(copula, Point(levels), sides))
-
-
-def _difference(corners: TensorVariable, count: int) -> TensorVariable:
-    for _ in range(count):
-        corners = log_subtract(corners[0], corners[1])
-    return corners
 
 
 def _quadrature(copula: Copula, entries: list[Coordinate | Span], count: int) -> TensorVariable:
