@@ -24,8 +24,6 @@ from pymc_liebscher.compiler.vector import STEPS, Vector, Writer, exp, log
 
 WIDTH = 32
 SLOT = 8 * WIDTH
-# More than one register holds, so that independent instructions fill each other's latency.
-NATIVE_LANES = 16
 
 _RUN = """
 define void @run(i64 %code, i64 %memory, i64 %table) {
@@ -218,13 +216,21 @@ def machine() -> tuple[dict[str, int], int, Callable[[int, int, int], None]]:
     return dict(zip(_HANDLERS, addresses, strict=True)), run, prototype(run)
 
 
+def _features() -> str:
+    features = numba.config.CPU_FEATURES
+    return get_host_cpu_features() if features is None else features
+
+
+def register_lanes() -> int:
+    return 8 if "+avx512f" in _features() else 4
+
+
 @cache
 def _engine(source: str) -> Any:
     """Compile for the processor that Numba would, or read the result of an earlier time."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    cpu, features = numba.config.CPU_NAME or llvm.get_host_cpu_name(), numba.config.CPU_FEATURES
-    features = get_host_cpu_features() if features is None else features
+    cpu, features = numba.config.CPU_NAME or llvm.get_host_cpu_name(), _features()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     reloc = "static" if target.name.startswith("x86") else "default"
     key = repr((source, target.triple, cpu, features, llvm.llvm_version_info))

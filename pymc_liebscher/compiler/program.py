@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_liebscher.compiler.machine import (
-    NATIVE_LANES,
     SLOT,
     WIDTH,
     Handler,
     compile_handlers,
     machine,
+    register_lanes,
 )
 from pymc_liebscher.compiler.tape import ROW, SHARED, TOTAL, Guard, Tape
 from pymc_liebscher.compiler.vector import STEPS, Vector, bits
@@ -27,7 +27,7 @@ _WORTH_SKIPPING = 60
 _NATIVE_BUDGET, _LONGEST_STRETCH = 8000, 1000
 # LLVM's time grows with the square of a function's stores, and native code gains little on them.
 _MOST_STORES = 150
-# Up to this cost a whole block at once is faster, as its values still nearly fit the registers.
+# A value spans two registers, so that instructions fill each other's latency; four up to this cost.
 _SHORT = 500
 # The budget covers too little of a program with more steps.
 _MOST_STEPS_TO_EMIT = 100_000
@@ -175,7 +175,7 @@ class Program:
                 budget -= stretch.cost
                 chosen.append(number)
         writers = [partial(self._write_native, number) for number in chosen]
-        lanes = WIDTH if _NATIVE_BUDGET - budget <= _SHORT else NATIVE_LANES
+        lanes = register_lanes() * (4 if _NATIVE_BUDGET - budget <= _SHORT else 2)
         for number, address in zip(chosen, compile_handlers(writers, lanes), strict=False):
             self.code[1 + self._places[number][0]] = address
         self._body = []

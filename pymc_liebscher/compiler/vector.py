@@ -152,7 +152,8 @@ class Vector:
         return self._apply("fneg", self)
 
     def compare(self, relation: str, other: Operand) -> "Vector":
-        return self._truth(self._apply(f"fcmp {relation}", self, other).name)
+        mask = self._apply(f"fcmp {relation}", self, other).name
+        return Vector(self.writer, Vector(self.writer, "", mask=mask).select(1, 0).name, mask=mask)
 
     def __lt__(self, other: Operand) -> "Vector":
         return self.compare("olt", other)
@@ -163,13 +164,6 @@ class Vector:
     @property
     def mask(self) -> str:
         return self._mask or self.compare("une", 0.0).mask
-
-    def _truth(self, mask: str) -> "Vector":
-        return Vector(self.writer, Vector(self.writer, "", mask=mask).select(1, 0).name, mask=mask)
-
-    def logic(self, instruction: str, other: "Vector") -> "Vector":
-        writer = self.writer
-        return self._truth(writer.value(f"{instruction} {writer.masks} {self.mask}, {other.mask}"))
 
     def select(self, chosen: Operand, otherwise: Operand) -> "Vector":
         writer = self.writer
@@ -301,13 +295,14 @@ STEPS: dict[str, tuple[Callable[..., Vector], int, int]] = {
     "less": (Vector.__lt__, 2, 1),
     "at_most": (lambda a, b: a.compare("ole", b), 2, 1),
     "equal": (lambda a, b: a.compare("oeq", b), 2, 1),
-    "not": (lambda a: a.logic("xor", a.like(0.0).compare("oeq", 0.0)), 1, 1),
-    "and": (lambda a, b: a.logic("and", b), 2, 1),
-    "or": (lambda a, b: a.logic("or", b), 2, 1),
+    "not": (lambda a: a.compare("oeq", 0.0), 1, 1),
+    "and": (lambda a, b: a.select(b, 0.0), 2, 1),
+    "or": (lambda a, b: a.select(1.0, b), 2, 1),
     # The identity, on a condition that nearly every row meets.
     "usually": (lambda a: a, 1, 0),
     "select": (Vector.select, 3, 1),
-    "sum": (lambda a, counts, total: counts.select(total + a, total), 3, 1),
+    # Selecting the total would become a masked store, which is slow on AMD without AVX-512.
+    "sum": (lambda a, counts, total: total + counts.select(a, 0.0), 3, 1),
     "exp": (exp, 1, 25),
     "expm1": (_expm1, 1, 25),
     "log": (log, 1, 32),
