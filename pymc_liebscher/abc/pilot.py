@@ -21,6 +21,7 @@ from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.summaries import Summaries
 from pymc_liebscher.abc.tolerance import FlatPrior, run_pilot
 from pymc_liebscher.families.base import Copula
+from pymc_liebscher.numerics.threads import one_blas_thread
 from pymc_liebscher.progress import progress
 
 # Whether the log-probability is being built for a sampler that proposes from a mixture.
@@ -62,7 +63,7 @@ class Pilot:
         return self.results[self.for_mixture]
 
     def _run(self, executor: Executor | None, shown: bool) -> tuple[float, Summaries]:
-        with progress("Pilot run", None, shown):
+        with progress("Pilot run", None, shown), one_blas_thread():
             comparison = Comparison(Drawer(self.copula), self.settings, self.observed)
             prior = FlatPrior(self.model, comparison.drawer.inputs(self.copula))
             gaps = partial(workers.simulate, workers.pack(comparison)) if executor else None

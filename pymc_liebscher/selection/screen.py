@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pytensor.tensor import TensorVariable
-from threadpoolctl import threadpool_limits
 
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, read_sample
 from pymc_liebscher.distributions.variable import copula_variable
 from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_blas_thread
 from pymc_liebscher.progress import progress
 from pymc_liebscher.selection.cells import Cells
 from pymc_liebscher.selection.fitting import Fitter
@@ -100,7 +100,7 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
         chosen = _own(candidates, d)
 
     rows: dict[str, list] = {}
-    with progress("Fitting candidates", len(chosen), progressbar) as advance, _one_thread():
+    with progress("Fitting candidates", len(chosen), progressbar) as advance, one_blas_thread():
         for name, tree in chosen.items():
             advance(1)
             try:
@@ -139,13 +139,6 @@ def _repeats(tree: Copula, log_likelihood: float, trees: dict, rows: dict[str, l
     return any(abs(row[column] - log_likelihood) < 0.01 for row in twins) and (
         len(set(_fitter(tree).signs())) > 1
     )
-
-
-def _one_thread() -> Any:
-    """On a busy machine, BLAS threads for the optimiser's tiny matrices would triple the time."""
-    import scipy.optimize  # noqa: F401  (loads the BLAS to be limited)
-
-    return threadpool_limits(1, "blas")
 
 
 def _cells(table: Table, ranking: Ranking, pair: tuple[int, int]) -> Cells:

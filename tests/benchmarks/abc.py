@@ -97,12 +97,12 @@ def peak_megabytes(model, simulations):
 def whole_fit(components, distance):
     rng = np.random.default_rng([5, components or 0])
     u, start = pml.pseudo_observations(prior_data(rng, components or 3)[1]), time.process_time()
-    run_smc(comonotonic_model(u, components, distance=distance), rng, draws=2000)
+    run_smc(comonotonic_model(u, components, distance=distance), rng, draws=2000, chains=2)
     return time.process_time() - start
 
 
 def fits():
-    """One default chain with its pilot; PyMC runs the chains side by side."""
+    """The CPU time of the pilot and of PyMC's default on two cores: two chains of 2,000."""
     distances, rows = ("learned", "hilbert"), []
     for distance in distances:
         whole_fit(2, distance)  # compiles
