@@ -50,7 +50,28 @@ def fresh_seed(limit: int) -> TensorVariable:
     """Return a seed that is new at every call. PyMC seeds every generator that it finds."""
     rng = pytensor.shared(np.random.default_rng(), name="simulator_rng")
     uniform = SeedRV().make_node(rng, None, np.float64(0), np.float64(limit)).default_output()
-    return uniform.astype("int64")
+    return _Uncached()(uniform.astype("int64"))
+
+
+class _Uncached(Op):
+    """The identity, with no key for Numba's cache, and so none for the function that holds it.
+
+    PyTensor passes a cached function its arguments as one tuple. With a generator in it, Numba
+    types them all in Python at every call, which takes as long as two simulations.
+    """
+
+    __props__ = ()
+
+    def make_node(self, seed: TensorVariable) -> Apply:
+        return Apply(self, [seed], [seed.type()])
+
+    def perform(self, node: Apply, inputs: list, outputs: list) -> None:
+        outputs[0][0] = np.array(inputs[0])
+
+
+@numba_basic.numba_funcify.register(_Uncached)
+def _funcify_uncached(op: _Uncached, **kwargs: Any) -> Callable:
+    return numba_basic.numba_njit(lambda seed: seed.copy())
 
 
 class _Simulation(Op):
