@@ -36,7 +36,7 @@ def main(folder=None):
         ours, theirs = seconds_per_call(
             lambda table=table: pml.screen_copulas(table, progressbar=False),
             lambda u=u: pv.Bicop.from_data(u, controls=controls),
-            rounds=3,
+            rounds=9,
         )
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"])
     report("CPU seconds", ["Data", "Screen", "pyvinecopulib", "Ratio"], rows)
