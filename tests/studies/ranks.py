@@ -22,7 +22,15 @@ from tests.helpers import evaluate, numpy_function
 from tests.studies.calibration import simulate, with_beta
 from tests.studies.runner import markdown_table, repeat
 
-ROWS, SETS, PRIOR_SETS, TUNE, DRAWS, THINNING = 500, 100, 100, 150, 285, 15
+ROWS, SETS, TUNE, DRAWS, THINNING = 500, 50, 150, 285, 15
+# Rows, rounding, and the number of data sets from the prior.
+CALIBRATIONS = [
+    (30, 0, 100),
+    (30, (1.0, 0.5), 100),
+    (300, 0, 300),
+    (300, 0.05, 100),
+    (300, (1.0, 0.5), 100),
+]
 # In standard deviations of normal margins.
 STEPS = (0, 0.1, 0.25, 0.5, 1.0)
 BY_TAU = {"Clayton": lambda tau: 2 * tau / (1 - tau), "Gumbel": lambda tau: 1 / (1 - tau)}
@@ -101,26 +109,23 @@ def rank_of_truth(rows, steps, index):
 
 def calibration():
     levels, table = DRAWS // THINNING + 1, []
-    for rows, steps in [(30, 0), (300, 0), (300, 0.05), (30, (1.0, 0.5)), (300, (1.0, 0.5))]:
+    for rows, steps, sets in CALIBRATIONS:
         study = f"ranks-calibration-{rows}-{steps}-{TUNE}-{DRAWS}"
-        results = repeat(study, PRIOR_SETS, partial(rank_of_truth, rows, steps))
+        results = repeat(study, sets, partial(rank_of_truth, rows, steps))
         ranks = np.array([result["ranks"] for result in results])
         counts = [np.bincount(column * 10 // levels, minlength=10) for column in ranks.T]
-        pvalues = [f"{stats.chisquare(count).pvalue:.2f}" for count in counts]
+        pvalues = [f"{stats.chisquare(count).pvalue:.2g}" for count in counts]
         inside = np.mean((ranks > 0) & (ranks < levels - 1))
         diverged = sum(result["divergences"] > 0 for result in results)
-        table.append([rows, steps or "none", *pvalues, f"{inside:.0%}", diverged])
-    header = [
-        "Rows",
-        "Rounding (sd)",
-        "theta",
-        "p",
-        "q",
-        "beta",
-        "In the 90%",
-        "Fits that diverged",
-    ]
-    return markdown_table(header, table)
+        # A lean moves the mean rank, and a wrong width its distance from the middle.
+        scores = [
+            (value[ranks].mean(axis=0) - value.mean()) * np.sqrt(sets) / value.std()
+            for value in (np.arange(levels), np.abs(np.arange(levels) - (levels - 1) / 2))
+        ]
+        figures = *pvalues, f"{inside:.0%}", f"{np.abs(scores).max():.1f}", diverged
+        table.append([rows, steps or "none", sets, *figures])
+    header = ["Rows", "Rounding (sd)", "Data sets", "theta", "p", "q", "beta", "In the 90%"]
+    return markdown_table([*header, "Largest z", "Fits that diverged"], table)
 
 
 def interval(family, truth, step, index):
