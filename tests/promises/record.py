@@ -1,12 +1,13 @@
 """Record what a release promises: its signatures, and small results with their answers.
 
-Run ``python -m tests.promises.record NAME`` once on each PyMC line, with that release installed.
-The models and questions use only what the first release had, so that every later one can run them.
+With that release installed, run ``python -m tests.promises.record COMMIT KIND ...`` on each line.
+A model and its questions stay as they are once a release has recorded them.
 """
 
 import inspect
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,19 +63,32 @@ def joint_model():
     return model
 
 
-def singular_model():
+def ranks_model():
+    """Ties in both columns, gaps in both, and a margin for one."""
+    data = table().round(1)
+    data.iloc[[3, 17], 0] = data.iloc[[8, 30], 1] = np.nan
+    with pm.Model() as model:
+        theta, p, q = pm.Gamma("theta", 2, 0.25), pm.Uniform("p"), pm.Uniform("q")
+        margins = {"height": pm.Weibull.dist(2.5, pm.Gamma("scale", 3, 1))}
+        pml.Ranks("u", pml.KhoudrajiClayton.dist(theta, p, q), margins, observed=data)
+    return model
+
+
+def singular_model(**options):
     with pm.Model() as model:
         exponents = pml.sort_components(pml.stick_breaking(pm.Uniform("a", shape=(2, 1))))
         copula = pml.ComonotonicLiebscher.dist(pm.Deterministic("exponents", exponents))
-        pml.Simulator("u", copula, observed=pml.pseudo_observations(table()), epsilon=0.05)
+        pml.Simulator("u", copula, observed=pml.pseudo_observations(table()), **options)
     return model
 
 
 MODELS = {
     "nuts": smooth_model,
     "joint": joint_model,
-    "smc": singular_model,
-    "rejection": singular_model,
+    "smc": partial(singular_model, epsilon=0.05),
+    "rejection": partial(singular_model, epsilon=0.05),
+    "ranks": ranks_model,
+    "learned": partial(singular_model, distance="learned"),
 }
 
 
@@ -83,7 +97,7 @@ def fit(kind):
     if kind == "rejection":
         return pml.sample_rejection_abc(12, 400, **options)
     options |= {"chains": 2, "cores": 1, "compute_convergence_checks": False}
-    if kind == "smc":
+    if kind in ("smc", "learned"):
         idata = pml.tidy_smc(pm.sample_smc(12, **options))
     else:
         idata = pm.sample(6, tune=100, nuts_sampler="pymc", **options)
@@ -94,7 +108,7 @@ def fit(kind):
 
 
 def answers(kind, idata, model):
-    height, period = (4.0, 8.0) if kind == "joint" else (0.8, 0.9)
+    height, period = (4.0, 8.0) if kind in ("joint", "ranks") else (0.8, 0.9)
     given, both = {"height": height}, {"height": height, "period": period}
     found = {
         "tau": pml.posterior_measure(pml.kendall_tau, "u", idata, model=model),
@@ -108,6 +122,13 @@ def answers(kind, idata, model):
     }
     if kind == "smc":
         found["evidence"] = pml.compare_evidence({"a": idata, "b": idata})
+    if kind == "ranks":
+        pointwise = pm.compute_log_likelihood(
+            idata, model=model, extend_inferencedata=False, progressbar=False
+        )
+        found["log_likelihood"] = pointwise["u"]
+    if kind == "learned":
+        found["misfit"] = "misfit" in pml.check_abc(idata, model=model).problems
     return {name: np.ravel(answer).tolist() for name, answer in found.items()}
 
 
@@ -116,8 +137,8 @@ if __name__ == "__main__":
     release.mkdir(exist_ok=True)
     lines = [f"{json.dumps(name)}: {json.dumps(entry)}" for name, entry in signatures().items()]
     (release / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    for kind, build in MODELS.items():
-        with build() as model:
+    for kind in sys.argv[2:]:
+        with MODELS[kind]() as model:
             idata = fit(kind)
         path = release / f"{kind}-pymc{pm.__version__[0]}.nc"
         idata.to_netcdf(path)

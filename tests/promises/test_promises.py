@@ -41,5 +41,5 @@ def test_a_stored_result_opens_whole_and_gives_the_same_answers(path):
         assert sorted(idata[group].data_vars) == names
     for name, answer in answers(kind, idata, model).items():
         np.testing.assert_allclose(answer, record["answers"][name], rtol=1e-7, err_msg=name)
-    if kind in ("smc", "rejection"):
+    if kind in ("smc", "rejection", "learned"):
         assert "draws in" in pml.check_abc(idata, model=model).summary
