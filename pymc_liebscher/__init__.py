@@ -8,10 +8,10 @@ from pymc_liebscher import (
     distributions,
     fits,
     joint,
+    margins,
     measures,
     ranks,
     selection,
-    univariate,
 )
 from pymc_liebscher.abc import *
 from pymc_liebscher.data import *
@@ -20,10 +20,10 @@ from pymc_liebscher.diagnostics import *
 from pymc_liebscher.distributions import *
 from pymc_liebscher.fits import *
 from pymc_liebscher.joint import *
+from pymc_liebscher.margins import *
 from pymc_liebscher.measures import *
 from pymc_liebscher.ranks import *
 from pymc_liebscher.selection import *
-from pymc_liebscher.univariate import *
 
 __version__ = "0.2.0"
 
@@ -38,4 +38,4 @@ __all__ += joint.__all__
 __all__ += measures.__all__
 __all__ += ranks.__all__
 __all__ += selection.__all__
-__all__ += univariate.__all__
+__all__ += margins.__all__

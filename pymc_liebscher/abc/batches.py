@@ -9,7 +9,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.numerics.evaluation import batch_function, evaluate, numpy_function
 
 Batch = list[np.ndarray]

@@ -11,8 +11,8 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import as_float
 
 # Seeds lie below this, so that a uniform double can carry one.
@@ -79,7 +79,7 @@ class Drawer:
     """
 
     def __init__(self, copula: Copula) -> None:
-        self.template = copula.map_parameters(lambda tensor, _: tensor.type())
+        self.template = copula.map_tensors(lambda tensor, _: tensor.type())
         self.has_kernel = copula.batch_ndim == 0 and copula.shocks() is not None
         self._compiled: Callable[..., np.ndarray] | None = None
 

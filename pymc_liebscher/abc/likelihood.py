@@ -9,8 +9,8 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.abc.comparison import Comparison, Settings
 from pymc_liebscher.abc.drawing import SEED_RANGE, Drawer, frozen
 from pymc_liebscher.abc.pilot import Pilot
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.observed import read_uniforms
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.evaluation import current_value, known_value
 
 _SAME_DATA = CheckAndRaise(

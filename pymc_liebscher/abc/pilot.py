@@ -20,7 +20,7 @@ from pymc_liebscher.abc.comparison import Comparison, Settings
 from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.summaries import Summaries
 from pymc_liebscher.abc.tolerance import FlatPrior, run_pilot
-from pymc_liebscher.families.base import Copula
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.numerics.threads import one_blas_thread
 from pymc_liebscher.progress import progress
 

@@ -20,6 +20,7 @@ from pymc_liebscher.abc.drawing import Drawer
 from pymc_liebscher.abc.likelihood import log_kernel
 from pymc_liebscher.abc.pilot import Pilot, deferred_data
 from pymc_liebscher.abc.workers import check_executor
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.base import refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_uniforms
 from pymc_liebscher.distributions.variable import (
@@ -29,7 +30,6 @@ from pymc_liebscher.distributions.variable import (
     is_plain_copula,
     resize,
 )
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable
 from pymc_liebscher.numerics.logspace import as_float
 
@@ -212,7 +212,7 @@ class Simulator(pm.Simulator):
         rng: Any = None,
     ) -> TensorVariable:
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        template = copula.map_parameters(lambda tensor, _: tensor.type())
+        template = copula.map_tensors(lambda tensor, _: tensor.type())
         inner = copula_variable(template, size=size, rng=rng).owner
         op = SimulatedCopulaRV(
             inputs=[rng, size, epsilon.type(), *template.parameters],

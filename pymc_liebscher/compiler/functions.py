@@ -16,7 +16,7 @@ _MOST_UNROLLED = 8
 _STIRLING = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156]
 
 
-def held(a: Value) -> Value:
+def stop_gradient(a: Value) -> Value:
     return a("chain")
 
 
@@ -91,7 +91,7 @@ def _softplus(a: Value) -> Value:
 def _log_sum(*terms: Value) -> Value:
     if len(terms) < 3:
         return reduce(_log_add, terms)
-    largest = held(reduce(lambda a, b: (a < b).select(b, a), terms))
+    largest = stop_gradient(reduce(lambda a, b: (a < b).select(b, a), terms))
     return largest + reduce(operator.add, [(term - largest)("exp") for term in terms])("log")
 
 
@@ -157,7 +157,7 @@ SCALAR_OPS: dict[type, Callable[..., Value]] = {
     ps.Reciprocal: lambda a: 1 / a,
     ps.Sqr: lambda a: a * a,
     ps.Pow: _power,
-    ps.Sign: lambda a: _is_nan(a).select(held(a), (a > 0) - (a < 0)),
+    ps.Sign: lambda a: _is_nan(a).select(stop_gradient(a), (a > 0) - (a < 0)),
     ps.Abs: lambda a: a.step("chain", abs(a), a, (a > 0) - (a < 0)),
     ps.Floor: _step("floor"),
     ps.Ceil: lambda a: -(-a)("floor"),

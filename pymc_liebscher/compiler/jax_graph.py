@@ -15,8 +15,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.compiler.op import Rowwise
 from pymc_liebscher.numerics.for_jax import register_for_jax
-from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import log_complement, softplus
+from pymc_liebscher.numerics.stop_gradient import stop_gradient
 
 # Algebra on a long formula takes PyTensor many minutes, and JAX does its own fusion.
 _NOT_WORTH_IT = "local_greedy_distributor", "local_mul_canonizer", "local_add_canonizer", "fusion"
@@ -24,7 +24,7 @@ _NOT_WORTH_IT = "local_greedy_distributor", "local_mul_canonizer", "local_add_ca
 
 @node_rewriter([DisconnectedGrad])
 def _hold(fgraph: FunctionGraph, node: Apply) -> list[TensorVariable]:
-    return [held(node.inputs[0])]
+    return [stop_gradient(node.inputs[0])]
 
 
 @node_rewriter([pt.softplus, pt.log1mexp])

@@ -17,9 +17,6 @@ from pymc_liebscher.compiler import backends, jax_graph  # noqa: F401  (register
 from pymc_liebscher.compiler.op import Output, Rowwise, call, program_of
 from pymc_liebscher.compiler.tape import UnrecordableError
 from pymc_liebscher.compiler.tracing import Formula
-from pymc_liebscher.families.base import Parametrised
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.numerics.graphs import is_constant
 
 Exchange = Callable[[TensorVariable, int], TensorVariable]
 # A formula that is called within another becomes part of its tape.
@@ -34,20 +31,12 @@ def _inlining(function: Callable, *arguments: Any) -> Any:
         _tracing.reset(token)
 
 
-def _exchanged(argument: Any, exchange: Exchange, core_ndim: int = 0) -> Any:
+def _exchanged(argument: Any, exchange: Exchange) -> Any:
     """Return an argument with ``exchange(tensor, core_ndim)`` in place of each of its tensors."""
     if isinstance(argument, TensorVariable):
-        return exchange(argument, core_ndim)
-    if isinstance(argument, Parametrised):
-        return argument.map_parameters(exchange)
-    if isinstance(argument, Coordinate):
-        # Vector code takes logarithms faster than PyTensor does, unless it can fold them.
-        if argument.origin is not None and not is_constant(argument.x):
-            build, source = argument.origin
-            return build(exchange(source, core_ndim))
-        return Coordinate(exchange(argument.x, core_ndim), exchange(argument.log_x, core_ndim))
-    if isinstance(argument, Point) and len(argument) > 2 and "stacked" in vars(argument):
-        return Point.from_stacked(_exchanged(argument.stacked, exchange, 1), len(argument))
+        return exchange(argument, 0)
+    if hasattr(argument, "map_tensors"):
+        return argument.map_tensors(exchange)
     if isinstance(argument, dict):
         return {key: _exchanged(value, exchange) for key, value in argument.items()}
     if isinstance(argument, list | tuple):

@@ -21,7 +21,7 @@ from pytensor.tensor.extra_ops import CumOp
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
-from pymc_liebscher.compiler.functions import CASTS, MARKS, SCALAR_OPS, held, log_dot
+from pymc_liebscher.compiler.functions import CASTS, MARKS, SCALAR_OPS, log_dot, stop_gradient
 from pymc_liebscher.compiler.tape import Tape, UnrecordableError, Value
 from pymc_liebscher.numerics.alarm import WarnIfNaN
 from pymc_liebscher.numerics.marks import NOTES
@@ -162,7 +162,7 @@ class _Tracer:
             self.alarms.append(op)
             return operand
         if isinstance(op, DisconnectedGrad | ZeroGrad) or _stops_gradient(node):
-            return self._apply(held, operand)
+            return self._apply(stop_gradient, operand)
         if isinstance(op, CAReduce) and operand.size and (function := _scalar_function(node)):
             axes = tuple(range(operand.ndim)) if op.axis is None else op.axis
             front = np.moveaxis(operand, axes, range(len(axes)))

@@ -9,9 +9,9 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
 from pymc_liebscher.construction.links import BaseLink, Share
-from pymc_liebscher.families.base import Constraint
-from pymc_liebscher.families.bivariate import LOG_X_RANGE
-from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.core.bivariate import LOG_X_RANGE
+from pymc_liebscher.core.copula import Constraint
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.numerics.graphs import elementwise_slope, free_tensors, is_constant
 from pymc_liebscher.numerics.logspace import TINY, as_float, safe_log

@@ -12,10 +12,10 @@ from pymc_liebscher.construction.links import BaseLink, PowerLink, Share
 from pymc_liebscher.construction.product import LARGEST_X, Factor, Product
 from pymc_liebscher.construction.sticks import stick_breaking
 from pymc_liebscher.construction.tails import WHOLE_MARGIN, Decay
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Coordinate, Point, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Coordinate, Point, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import TINY, as_float
 from pymc_liebscher.numerics.positive import Positive
 

@@ -13,11 +13,11 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.product import LARGEST_X, Factor, Product, parts_with_priors
 from pymc_liebscher.construction.tails import Decay
-from pymc_liebscher.families.base import Constraint, Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Coordinate, Point, broadcast_together, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import SIMPLEX, UNIT
+from pymc_liebscher.core.copula import Constraint, Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Coordinate, Point, broadcast_together, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import SIMPLEX, UNIT
 from pymc_liebscher.numerics.logspace import safe_log
 from pymc_liebscher.numerics.positive import Positive
 

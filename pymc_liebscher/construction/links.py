@@ -9,8 +9,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.liebscher import divide_or_drop
 from pymc_liebscher.construction.tails import Decay
-from pymc_liebscher.families.base import Constraint, Parametrised
-from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.core.copula import Constraint, Parametrised
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.logspace import as_float, log_add, safe_log
 

@@ -12,11 +12,11 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.construction.liebscher import SUM_TOLERANCE
 from pymc_liebscher.construction.product import parts_with_priors
 from pymc_liebscher.construction.tails import total
-from pymc_liebscher.families.base import Constraint, Copula, Sides
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Point
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import SIMPLEX
+from pymc_liebscher.core.copula import Constraint, Copula, Sides
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Point
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import SIMPLEX
 from pymc_liebscher.numerics.logspace import log_add, safe_log
 
 

@@ -8,9 +8,9 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.liebscher import divide_or_drop
 from pymc_liebscher.construction.sticks import stick_breaking
-from pymc_liebscher.families.base import Constraint, Copula, Sides
-from pymc_liebscher.families.point import Point
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import Constraint, Copula, Sides
+from pymc_liebscher.core.point import Point
+from pymc_liebscher.core.randomness import Randomness, Shape
 
 
 class NoisyComonotonic(Copula):

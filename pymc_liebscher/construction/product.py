@@ -18,8 +18,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.tails import WHOLE_MARGIN, Decay, lower_tail, total
-from pymc_liebscher.families.archimedean import Archimedean, masked_sums
-from pymc_liebscher.families.base import (
+from pymc_liebscher.core.archimedean import Archimedean, masked_sums
+from pymc_liebscher.core.copula import (
     ABOVE,
     AT,
     BELOW,
@@ -29,10 +29,10 @@ from pymc_liebscher.families.base import (
     Sides,
     subset_masks,
 )
-from pymc_liebscher.families.geometry import LOWER, Corner, Ridge, Tail, unknown_tail
+from pymc_liebscher.core.geometry import LOWER, Corner, Ridge, Tail, unknown_tail
+from pymc_liebscher.core.point import Coordinate, Point, stack_last
+from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.families.point import Coordinate, Point, stack_last
-from pymc_liebscher.families.terms import Terms
 from pymc_liebscher.numerics.convolution import log_convolve
 from pymc_liebscher.numerics.logspace import as_float, log_add, log_sum
 from pymc_liebscher.numerics.positive import Positive

@@ -8,10 +8,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import ABOVE, AT, BELOW, Copula, Sides, subset_masks
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Copula, Sides, subset_masks
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import log_subtract
 
 _MIRRORED = {BELOW: ABOVE, AT: AT, ABOVE: BELOW}

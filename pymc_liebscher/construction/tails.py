@@ -12,8 +12,8 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.geometry import LOWER, Tail
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.geometry import LOWER, Tail
 from pymc_liebscher.numerics.logspace import as_float
 
 # Exponents this close differ by rounding only.

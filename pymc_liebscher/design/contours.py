@@ -11,8 +11,8 @@ import pymc as pm
 import xarray as xr
 
 from pymc_liebscher.data.table import column_position
-from pymc_liebscher.design.asking import over_periods, prepared, require_density
 from pymc_liebscher.design.outlines import METHODS, directions
+from pymc_liebscher.design.periods import over_periods, prepared, require_density
 from pymc_liebscher.fits.exceedance import event_probabilities
 from pymc_liebscher.fits.finding import shifted
 from pymc_liebscher.fits.fit import Fit

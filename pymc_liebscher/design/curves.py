@@ -10,7 +10,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.design.asking import Law, over_periods, prepared, require_density
+from pymc_liebscher.design.periods import Law, over_periods, prepared, require_density
 from pymc_liebscher.fits.exceedance import KINDS, event_probabilities
 from pymc_liebscher.fits.finding import shifted
 from pymc_liebscher.fits.fit import Fit

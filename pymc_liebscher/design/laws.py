@@ -14,13 +14,13 @@ from pytensor.tensor import TensorVariable
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.conditional import log_conditional
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.events import Span, log_probability
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.design.roots import find_roots
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.fits.exceedance import KENDALL_FAILED, beyond_level_curve, passing
 from pymc_liebscher.fits.fit import Fit
-from pymc_liebscher.joint.conditional import log_conditional
-from pymc_liebscher.joint.events import Span, log_probability
 from pymc_liebscher.numerics.evaluation import numpy_function
 
 # Beyond this score a tail probability underflows.

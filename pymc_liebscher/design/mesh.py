@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from pymc_liebscher.design.roots import find_roots
 
 if TYPE_CHECKING:
-    from pymc_liebscher.design.asking import Law
+    from pymc_liebscher.design.periods import Law
 
 RAYS, RADII = 64, 20
 # The share of the probability in question that lies beyond the mesh.

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtri
 
-from pymc_liebscher.design.asking import Law
 from pymc_liebscher.design.mesh import RADII, RAYS, Mesh, circle
+from pymc_liebscher.design.periods import Law
 from pymc_liebscher.design.roots import find_roots
 
 Outline = tuple[np.ndarray, np.ndarray]

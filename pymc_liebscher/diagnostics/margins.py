@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.distributions.variable import defining_node
-from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.fits.fit import Fit
-from pymc_liebscher.joint.starting import sample_margins_alone
+from pymc_liebscher.joint.initial_values import sample_margins_alone
 from pymc_liebscher.options import check_probability
 
 _DRAWS = 500

@@ -11,8 +11,8 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.construction.function_link import Link
 from pymc_liebscher.construction.liebscher import SUM_TOLERANCE
 from pymc_liebscher.construction.links import BaseLink
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.variable import as_copula, is_plain_copula
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.evaluation import core_shape, known_value
 from pymc_liebscher.numerics.logspace import as_float
 

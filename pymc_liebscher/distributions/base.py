@@ -11,6 +11,8 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.product import MAX_DENSITY_DIMENSION
+from pymc_liebscher.core.copula import Copula, Parametrised
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.distributions.observed import (
     check_rows,
@@ -20,8 +22,6 @@ from pymc_liebscher.distributions.observed import (
     refuse_perfect_dependence,
 )
 from pymc_liebscher.distributions.variable import CopulaRV, as_copula, copula_variable
-from pymc_liebscher.families.base import Copula, Parametrised
-from pymc_liebscher.families.point import Point
 from pymc_liebscher.numerics.evaluation import known_value
 
 

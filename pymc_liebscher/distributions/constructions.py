@@ -10,12 +10,12 @@ from pymc_liebscher.construction import iterative, liebscher
 from pymc_liebscher.construction.noisy import NoisyComonotonic
 from pymc_liebscher.construction.rotated import rotate
 from pymc_liebscher.construction.sticks import stick_breaking
+from pymc_liebscher.core.point import stack_last
 from pymc_liebscher.distributions import arguments
 from pymc_liebscher.distributions.base import CopulaDistribution
 from pymc_liebscher.families.clayton import Clayton
 from pymc_liebscher.families.comonotonic import Comonotonic
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.families.point import stack_last
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.logspace import as_float
 

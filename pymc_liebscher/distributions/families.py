@@ -5,8 +5,8 @@ from typing import Any
 
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.base import CopulaDistribution, dimension
-from pymc_liebscher.families.base import Copula
 
 
 def distribution_of(family: type[Copula]) -> Any:

@@ -11,9 +11,9 @@ import pymc as pm
 from pymc.pytensorf import extract_obs_data, rvs_in_graph
 from pytensor.graph.basic import Variable
 
+from pymc_liebscher.core.copula import Copula, Parametrised
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, misplaced, read_table
-from pymc_liebscher.families.base import Copula, Parametrised
 from pymc_liebscher.numerics.evaluation import current_value, evaluate
 
 # From about this tau on, a likelihood that takes the margins as known is too confident.

@@ -24,11 +24,11 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.shape import SpecifyShape
 
 from pymc_liebscher._compat import private
-from pymc_liebscher.compiler import log_cdf, log_density
 from pymc_liebscher.construction.mixture import Mixture
-from pymc_liebscher.families.base import Copula, Parametrised
-from pymc_liebscher.families.point import Point
-from pymc_liebscher.families.randomness import Randomness
+from pymc_liebscher.core.compiled import log_cdf, log_density
+from pymc_liebscher.core.copula import Copula, Parametrised
+from pymc_liebscher.core.point import Point
+from pymc_liebscher.core.randomness import Randomness
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, core_shape
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
 
@@ -60,7 +60,7 @@ def copula_variable(
 ) -> TensorVariable:
     """Wrap a copula as an unnamed PyMC distribution."""
     rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    template = copula.map_parameters(lambda tensor, _: tensor.type())
+    template = copula.map_tensors(lambda tensor, _: tensor.type())
     if not rv_size_is_none(size):
         shape = tuple(size)
         if len(shape) < copula.batch_ndim:
@@ -121,7 +121,7 @@ def _mixture(node: Apply, argument: str) -> Mixture:
             f"{weights.type.shape}. Give one weight for each, on the last axis."
         )
     if len(parts) == 1:
-        parts = [parts[0].map_parameters(partial(_member, k)) for k in range(count)]
+        parts = [parts[0].map_tensors(partial(_member, k)) for k in range(count)]
     return Mixture(parts, pt.specify_shape(weights, (*weights.type.shape[:-1], count)))
 
 
@@ -175,7 +175,7 @@ def checked(expression: TensorVariable, tree: Parametrised, fatal: bool = False)
 def guarded(copula: Copula) -> Copula:
     """Return the copula with parameters that raise an error if they are invalid, for draws."""
     check = _checker(copula, fatal=True)
-    return copula.map_parameters(lambda tensor, _: check(tensor))
+    return copula.map_tensors(lambda tensor, _: check(tensor))
 
 
 def _checker(tree: Parametrised, fatal: bool) -> Callable[[TensorVariable], TensorVariable]:

@@ -10,12 +10,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import log1p_growth
-from pymc_liebscher.families.bivariate import Bivariate, shared
+from pymc_liebscher.core.archimedean import log1p_growth
+from pymc_liebscher.core.bivariate import Bivariate, shared
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.families.clayton import Clayton
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.ranges import Range
 from pymc_liebscher.numerics.positive import Positive
 
 

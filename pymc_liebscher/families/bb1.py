@@ -5,11 +5,11 @@ from typing import ClassVar
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.composed import OuterPower
+from pymc_liebscher.core.geometry import LOWER, Corner, Tail
+from pymc_liebscher.core.ranges import FROM_ONE, POSITIVE
 from pymc_liebscher.families.clayton import Clayton
-from pymc_liebscher.families.composed import OuterPower
-from pymc_liebscher.families.geometry import LOWER, Corner, Tail
-from pymc_liebscher.families.gumbel import prior_from_one
-from pymc_liebscher.families.ranges import FROM_ONE, POSITIVE
+from pymc_liebscher.families.gumbel import Gumbel, prior_from_one
 
 
 class BB1(OuterPower):
@@ -44,7 +44,7 @@ class BB1(OuterPower):
     """
 
     ranges: ClassVar = {"theta": POSITIVE, "delta": FROM_ONE}
-    outer_family = Clayton
+    outer_family, inner_family = Clayton, Gumbel
 
     def priors(self, prefix: str) -> list[TensorVariable]:
         return [pm.Gamma(f"{prefix}theta", 2, 0.5), prior_from_one(f"{prefix}delta")]

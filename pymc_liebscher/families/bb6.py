@@ -4,11 +4,11 @@ from typing import ClassVar
 
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.composed import OuterPower
-from pymc_liebscher.families.geometry import Corner, Tail
+from pymc_liebscher.core.composed import OuterPower
+from pymc_liebscher.core.geometry import Corner, Tail
+from pymc_liebscher.core.ranges import FROM_ONE
 from pymc_liebscher.families.gumbel import Gumbel, prior_from_one
 from pymc_liebscher.families.joe import Joe
-from pymc_liebscher.families.ranges import FROM_ONE
 
 
 class BB6(OuterPower):
@@ -40,7 +40,7 @@ class BB6(OuterPower):
     """
 
     ranges: ClassVar = {"theta": FROM_ONE, "delta": FROM_ONE}
-    outer_family = Joe
+    outer_family, inner_family = Joe, Gumbel
 
     def priors(self, prefix: str) -> list[TensorVariable]:
         return [prior_from_one(f"{prefix}theta"), prior_from_one(f"{prefix}delta")]

@@ -6,13 +6,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.composed import Composed
+from pymc_liebscher.core.geometry import LOWER, Corner, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.ranges import FROM_ONE, POSITIVE
 from pymc_liebscher.families.clayton import Clayton
-from pymc_liebscher.families.composed import Composed
-from pymc_liebscher.families.geometry import LOWER, Corner, Tail
 from pymc_liebscher.families.gumbel import prior_from_one
 from pymc_liebscher.families.joe import Joe
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.ranges import FROM_ONE, POSITIVE
 from pymc_liebscher.numerics.logspace import log_add
 
 

@@ -9,15 +9,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import log_geometric
-from pymc_liebscher.families.bivariate import log_one_minus_exp
-from pymc_liebscher.families.composed import TwoParameter
-from pymc_liebscher.families.geometry import Corner, Tail
+from pymc_liebscher.core.archimedean import log_geometric
+from pymc_liebscher.core.bivariate import log_one_minus_exp
+from pymc_liebscher.core.composed import TwoParameter
+from pymc_liebscher.core.geometry import Corner, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import FROM_ONE, Range
 from pymc_liebscher.families.gumbel import one_minus_inverse, prior_from_one
 from pymc_liebscher.families.joe import Joe
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import FROM_ONE, Range
 from pymc_liebscher.numerics.logspace import TINY, log_add, log_softplus, safe_log
 
 

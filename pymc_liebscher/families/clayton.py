@@ -7,14 +7,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import Archimedean, leading
-from pymc_liebscher.families.bivariate import PositivelyDependent, shared
+from pymc_liebscher.core.archimedean import Archimedean, leading
+from pymc_liebscher.core.bivariate import PositivelyDependent, shared
+from pymc_liebscher.core.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import POSITIVE
+from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.families.galambos import Galambos
-from pymc_liebscher.families.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import POSITIVE
-from pymc_liebscher.families.terms import Terms
 from pymc_liebscher.numerics.logspace import log_add, log_exprel, log_softplus, softplus
 from pymc_liebscher.numerics.marks import shortcut
 from pymc_liebscher.numerics.positive import Positive, expm1, log1p_of_share

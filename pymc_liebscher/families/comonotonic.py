@@ -7,10 +7,10 @@ from functools import reduce
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import ABOVE, AT, BELOW, Copula, NoDensityError, Side, Sides
-from pymc_liebscher.families.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Copula, NoDensityError, Side, Sides
+from pymc_liebscher.core.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import LOG_ZERO, as_float, log_subtract
 
 

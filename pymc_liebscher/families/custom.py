@@ -8,12 +8,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import ABOVE, AT, Constraint, Copula, Sides
-from pymc_liebscher.families.bivariate import draw_by_inversion
+from pymc_liebscher.core.bivariate import draw_by_inversion
+from pymc_liebscher.core.copula import ABOVE, AT, Constraint, Copula, Sides
+from pymc_liebscher.core.point import Point
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.families.point import Point
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import Range
 from pymc_liebscher.numerics.alarm import WarnIfNaN
 from pymc_liebscher.numerics.graphs import elementwise_slope
 from pymc_liebscher.numerics.logspace import LOG_ZERO, as_float, safe_log

@@ -10,11 +10,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.bivariate import Reflective
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import Range
+from pymc_liebscher.core.bivariate import Reflective
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.numerics.logspace import log_add, safe_log
 
 

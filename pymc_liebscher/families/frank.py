@@ -8,14 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import Archimedean, leading, log_geometric
-from pymc_liebscher.families.base import Constraint
-from pymc_liebscher.families.bivariate import Reflective, shared
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail, either_diagonal
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import Range
-from pymc_liebscher.families.terms import Terms
+from pymc_liebscher.core.archimedean import Archimedean, leading, log_geometric
+from pymc_liebscher.core.bivariate import Reflective, shared
+from pymc_liebscher.core.copula import Constraint
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail, either_diagonal
+from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import Range
+from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.numerics.logspace import log_add, log_exprel
 from pymc_liebscher.numerics.positive import Positive
 from pymc_liebscher.numerics.quadrature import unit_rule

@@ -8,12 +8,12 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.compiler import rowwise
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.correlation import CORRELATION, read_correlation, uniform_correlation
-from pymc_liebscher.families.elliptical import Elliptical, EllipticalPair, Quantiles
-from pymc_liebscher.families.geometry import Corner, Tail
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.correlation import CORRELATION, read_correlation, uniform_correlation
+from pymc_liebscher.core.elliptical import Elliptical, EllipticalPair, Quantiles
+from pymc_liebscher.core.geometry import Corner, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.normal import (
     LOG_ROOT_TWO_PI,

@@ -7,13 +7,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import Archimedean, leading
-from pymc_liebscher.families.bivariate import log_one_minus_exp, shared
-from pymc_liebscher.families.extreme_value import ExtremeValueTails
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import FROM_ONE
-from pymc_liebscher.families.terms import Terms
+from pymc_liebscher.core.archimedean import Archimedean, leading
+from pymc_liebscher.core.bivariate import log_one_minus_exp, shared
+from pymc_liebscher.core.extreme_value import ExtremeValueTails
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import FROM_ONE
+from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.numerics.logspace import log_add, log_plus, log_softplus, log_sum, safe_log
 from pymc_liebscher.numerics.positive import Positive, expm1, log1p_of_share
 

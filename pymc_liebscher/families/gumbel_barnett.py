@@ -7,12 +7,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import log1p_growth
-from pymc_liebscher.families.bivariate import Bivariate, log_one_minus_exp
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import UNIT
+from pymc_liebscher.core.archimedean import log1p_growth
+from pymc_liebscher.core.bivariate import Bivariate, log_one_minus_exp
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import UNIT
 from pymc_liebscher.numerics.logspace import log_add, log_exprel, safe_log
 from pymc_liebscher.numerics.positive import Positive
 

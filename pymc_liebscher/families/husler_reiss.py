@@ -6,10 +6,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.bivariate import shared
-from pymc_liebscher.families.extreme_value import ExtremeValue
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.ranges import POSITIVE
+from pymc_liebscher.core.bivariate import shared
+from pymc_liebscher.core.extreme_value import ExtremeValue
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.ranges import POSITIVE
 from pymc_liebscher.numerics.logspace import log_complement
 from pymc_liebscher.numerics.normal import log_mills_ratio, log_ndtr, log_normal_density, ndtr
 

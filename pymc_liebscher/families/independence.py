@@ -6,12 +6,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import masked_sums
-from pymc_liebscher.families.base import ABOVE, BELOW, Copula, Sides, subset_masks
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.terms import Terms
+from pymc_liebscher.core.archimedean import masked_sums
+from pymc_liebscher.core.copula import ABOVE, BELOW, Copula, Sides, subset_masks
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.positive import Positive
 

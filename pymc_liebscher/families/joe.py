@@ -6,13 +6,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.archimedean import Archimedean, leading, log_geometric
-from pymc_liebscher.families.bivariate import log_one_minus_exp, shared
-from pymc_liebscher.families.geometry import DIAGONAL, Corner, Ridge, Tail
+from pymc_liebscher.core.archimedean import Archimedean, leading, log_geometric
+from pymc_liebscher.core.bivariate import log_one_minus_exp, shared
+from pymc_liebscher.core.geometry import DIAGONAL, Corner, Ridge, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import FROM_ONE
 from pymc_liebscher.families.gumbel import Gumbel, one_minus_inverse, prior_from_one
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import FROM_ONE
 from pymc_liebscher.numerics.logspace import (
     LOG_ZERO,
     TINY,

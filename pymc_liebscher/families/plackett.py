@@ -11,11 +11,11 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.bivariate import Reflective, shared
-from pymc_liebscher.families.geometry import Corner, Ridge, Tail, either_diagonal
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import POSITIVE
+from pymc_liebscher.core.bivariate import Reflective, shared
+from pymc_liebscher.core.geometry import Corner, Ridge, Tail, either_diagonal
+from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import POSITIVE
 
 
 class Plackett(Reflective):

@@ -14,14 +14,14 @@ from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.compiler import rowwise
-from pymc_liebscher.families.base import Constraint, Copula
-from pymc_liebscher.families.correlation import CORRELATION, read_correlation, uniform_correlation
-from pymc_liebscher.families.elliptical import Elliptical, EllipticalPair, Quantiles
-from pymc_liebscher.families.geometry import Corner, Tail
+from pymc_liebscher.core.copula import Constraint, Copula
+from pymc_liebscher.core.correlation import CORRELATION, read_correlation, uniform_correlation
+from pymc_liebscher.core.elliptical import Elliptical, EllipticalPair, Quantiles
+from pymc_liebscher.core.geometry import Corner, Tail
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.core.ranges import POSITIVE
 from pymc_liebscher.families.gumbel import prior_from_one
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness, Shape
-from pymc_liebscher.families.ranges import POSITIVE
 from pymc_liebscher.numerics.logspace import as_float, log_add, log_subtract, safe_log
 from pymc_liebscher.numerics.student import (
     LARGE,

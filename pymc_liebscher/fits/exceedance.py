@@ -10,13 +10,13 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.core.conditional import log_conditional
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.events import Event, Span
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.fits.finding import shifted
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.question import Case, Question
-from pymc_liebscher.joint.conditional import log_conditional
-from pymc_liebscher.joint.events import Event, Span
 from pymc_liebscher.measures.kendall import kendall_function
 from pymc_liebscher.options import check_choice
 

@@ -14,20 +14,20 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness
 from pymc_liebscher.data.columns import Coding
 from pymc_liebscher.data.table import Table
 from pymc_liebscher.distributions.observed import read_observed
 from pymc_liebscher.distributions.variable import column_labels, defining_node
-from pymc_liebscher.families.point import Coordinate
-from pymc_liebscher.families.randomness import Randomness
 from pymc_liebscher.fits.draws import posterior_group, posterior_values, spread_draws
 from pymc_liebscher.fits.finding import data_source, find_variable, refuse_other_columns
 from pymc_liebscher.fits.observed import Observed, stored_tables
 from pymc_liebscher.joint.sklar import Sklar, as_sklar, with_uniform_margins
+from pymc_liebscher.margins.interpolated import Interpolated
 from pymc_liebscher.measures.quadrature import SMALL_BATCH
 from pymc_liebscher.numerics.evaluation import evaluate, numpy_function
 from pymc_liebscher.progress import in_chunks
-from pymc_liebscher.ranks.margin import Interpolated
 
 # About this many values are computed at a time; each may need a few hundred nodes.
 _VALUES_PER_CHUNK = 1024

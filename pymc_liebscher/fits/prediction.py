@@ -11,18 +11,18 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.conditional import conditional_level, log_conditional, randomised_cdf
+from pymc_liebscher.core.events import Event, Span
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.data.table import as_pandas, column_position, read_table
 from pymc_liebscher.distributions.observed import read_observed
-from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.fits.arguments import Columns, Given
 from pymc_liebscher.fits.finding import shifted
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.question import Case, Question
-from pymc_liebscher.joint.conditional import conditional_level, log_conditional, randomised_cdf
-from pymc_liebscher.joint.events import Event, Span
-from pymc_liebscher.joint.margins.base import Margin
 from pymc_liebscher.joint.variable import censoring
-from pymc_liebscher.ranks.margin import REMEDY, Interpolated
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.interpolated import REMEDY, Interpolated
 
 # Shares of the draws. Past the first a 90% interval is cut short; the second is that of the
 # quantile at 1 - 1 / n, or a little more.

@@ -10,13 +10,13 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.point import Coordinate
+from pymc_liebscher.core.events import Event, Span, log_probability
+from pymc_liebscher.core.levels import IMPOSSIBLE, is_one, is_zero, zero
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.fits.arguments import Arguments, Columns, Given, Range
-from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import group_rows
-from pymc_liebscher.joint.margins.base import Margin
-from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_one, is_zero, zero
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
+from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.progress import in_chunks
 

@@ -11,17 +11,17 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import NoDensityError
+from pymc_liebscher.core.events import check_interval_count
 from pymc_liebscher.data.table import Table
 from pymc_liebscher.distributions.base import check_last_axis, check_name, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import NoDensityError
-from pymc_liebscher.joint.events import check_interval_count
-from pymc_liebscher.joint.margins.reading import as_margin
-from pymc_liebscher.joint.margins.start import start_inside
 from pymc_liebscher.joint.observed import as_codes, check_support, lined_up, refuse_repeated_columns
 from pymc_liebscher.joint.sklar import Kind, Sklar
 from pymc_liebscher.joint.variable import JointRV, Record, joint_variable
+from pymc_liebscher.margins.reading import as_margin
+from pymc_liebscher.margins.start import start_inside
 from pymc_liebscher.numerics.evaluation import current_value
 from pymc_liebscher.numerics.graphs import is_constant
 

@@ -8,19 +8,19 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.levels import log_between
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.distributions.base import check_name
 from pymc_liebscher.distributions.observed import check_rows, read_observed, recommend_ranks
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.joint.distribution import observe
-from pymc_liebscher.joint.margins.base import Margin
-from pymc_liebscher.joint.margins.closed_forms import uniform
-from pymc_liebscher.joint.margins.levels import log_between
-from pymc_liebscher.joint.margins.reading import standard_uniform
 from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import Record
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.closed_forms import uniform
+from pymc_liebscher.margins.reading import standard_uniform
 
 
 class TiedRanks(Margin):

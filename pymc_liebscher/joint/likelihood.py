@@ -11,16 +11,17 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import log_prob_table, rowwise
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.joint.events import Event, Span, log_probability
-from pymc_liebscher.joint.margins.levels import IMPOSSIBLE, is_one, is_zero
+from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.compiled import log_prob_table
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.events import Event, Span, log_probability
+from pymc_liebscher.core.levels import IMPOSSIBLE, is_one, is_zero
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
 from pymc_liebscher.numerics.evaluation import current_value, evaluate
 from pymc_liebscher.numerics.graphs import is_constant
-from pymc_liebscher.numerics.held import freeze
 from pymc_liebscher.numerics.logspace import as_float, rarely_impossible, restore_infinity
+from pymc_liebscher.numerics.stop_gradient import stop_gradient_where
 
 # When the data are not known as the graph is built, every row goes through every pattern.
 MAX_SYMBOLIC_PATTERNS = 16
@@ -125,9 +126,9 @@ def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> Tensor
         return pt.broadcast_to(tensor, (*labels.shape, *core)).reshape((labels.size, *core))
 
     def subset(rows: np.ndarray) -> Sklar:
-        return flat.map_parameters(lambda t, core_ndim: t[rows] if t.ndim > core_ndim else t)
+        return flat.map_tensors(lambda t, core_ndim: t[rows] if t.ndim > core_ndim else t)
 
-    flat, flat_value = sklar.map_parameters(flatten), flatten(value, 1)
+    flat, flat_value = sklar.map_tensors(flatten), flatten(value, 1)
     flat_value = pt.broadcast_to(flat_value, (labels.size, sklar.d))
     numbers = evaluate(flat_value) if is_constant(value) and not per_row else None
     pooled = _pooled(flat.copula, patterns)
@@ -196,7 +197,7 @@ def _by_masks(
     for pattern, match in zip(patterns, matches, strict=True):
         margins = [margin.frozen(~match) for margin in sklar.margins]
         guarded = Sklar(sklar.copula, margins, on_data_scale=sklar.on_data_scale)
-        term = _one_pattern(guarded, freeze(value, ~match[..., None]), pattern, ~match)
+        term = _one_pattern(guarded, stop_gradient_where(value, ~match[..., None]), pattern, ~match)
         result = pt.switch(match, term, result)
     return _covered(result, pt.all(pt.any(pt.stack(matches), axis=0)))
 

@@ -8,12 +8,12 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.levels import is_one, is_zero
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, misplaced, read_table
 from pymc_liebscher.distributions.observed import refuse_perfect_dependence
-from pymc_liebscher.joint.margins.base import Margin
-from pymc_liebscher.joint.margins.levels import is_one, is_zero
 from pymc_liebscher.joint.sklar import Kind, Sklar
+from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.numerics.evaluation import current_value, evaluate
 from pymc_liebscher.numerics.graphs import is_constant
 

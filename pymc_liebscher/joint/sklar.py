@@ -7,12 +7,12 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula, Parametrised
+from pymc_liebscher.core.events import Span
+from pymc_liebscher.core.point import Coordinate, stack_last
 from pymc_liebscher.distributions.variable import as_copula, defining_node
-from pymc_liebscher.families.base import Copula, Parametrised
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.joint.events import Span
-from pymc_liebscher.joint.margins.base import Margin
-from pymc_liebscher.joint.margins.reading import standard_uniform
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.reading import standard_uniform
 
 
 class Kind(IntEnum):

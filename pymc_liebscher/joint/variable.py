@@ -18,6 +18,10 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.utils import safe_signature
 
 from pymc_liebscher._compat import private
+from pymc_liebscher.core.copula import Copula, NoDensityError
+from pymc_liebscher.core.events import Event, Span, log_probability
+from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.randomness import Randomness
 from pymc_liebscher.distributions.variable import (
     checked,
     defining_node,
@@ -25,17 +29,13 @@ from pymc_liebscher.distributions.variable import (
     resize,
     with_width,
 )
-from pymc_liebscher.families.base import Copula, NoDensityError
-from pymc_liebscher.families.point import Coordinate, stack_last
-from pymc_liebscher.families.randomness import Randomness
-from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, current_value
 from pymc_liebscher.numerics.graphs import is_constant
-from pymc_liebscher.numerics.held import held
 from pymc_liebscher.numerics.logspace import restore_infinity
+from pymc_liebscher.numerics.stop_gradient import stop_gradient
 
 # Of x = -log u. Only rounding can put a draw on the boundary.
 _INSIDE = 1e-17, 700.0
@@ -97,7 +97,7 @@ def joint_variable(
 ) -> TensorVariable:
     """Wrap a joint distribution as an unnamed PyMC distribution."""
     rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    template, codes = sklar.map_parameters(lambda tensor, _: tensor.type()), censored.type()
+    template, codes = sklar.map_tensors(lambda tensor, _: tensor.type()), censored.type()
     ndims = [1, *template.parameter_ndims]
     if rv_size_is_none(size):
         shape = tuple(implicit_size_from_params(codes, *template.parameters, ndims_params=ndims))
@@ -139,7 +139,7 @@ def never_constant(logp: TensorVariable, value: TensorVariable, sklar: Sklar) ->
     known = current_value(value)
     if known is None or not free or not (idle := (~np.isnan(known)).sum(axis=-1) < 2).any():
         return logp
-    return logp + idle * _TRACE * pt.sin(held(sum(free)))
+    return logp + idle * _TRACE * pt.sin(stop_gradient(sum(free)))
 
 
 @private.logprob.register(JointRV)

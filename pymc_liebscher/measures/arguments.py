@@ -10,9 +10,9 @@ from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorConstant, TensorVariable
 
 from pymc_liebscher._compat.groups import group_names
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.data.table import column_position
 from pymc_liebscher.distributions.variable import as_copula, checked, column_labels, copula_variable
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.logspace import as_float
 
 Finish = Callable[[TensorVariable], TensorVariable]

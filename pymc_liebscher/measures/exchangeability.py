@@ -6,8 +6,8 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import AT, BELOW, Copula
-from pymc_liebscher.families.point import Point
+from pymc_liebscher.core.copula import AT, BELOW, Copula
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.measures.arguments import bivariate
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
 from pymc_liebscher.measures.quadrature import integrate_square

@@ -13,9 +13,9 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.compiler import rowwise
-from pymc_liebscher.families.base import AT, BELOW, Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.core.copula import AT, BELOW, Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.measures.arguments import bivariate, probability
 from pymc_liebscher.measures.quadrature import join_cuts, split_rule, sum_over_nodes
 

@@ -8,11 +8,11 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import log_cdf, log_prob
-from pymc_liebscher.families.archimedean import leading
-from pymc_liebscher.families.base import AT, BELOW, Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.core.archimedean import leading
+from pymc_liebscher.core.compiled import log_cdf, log_prob
+from pymc_liebscher.core.copula import AT, BELOW, Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.measures.arguments import bivariate, probability
 from pymc_liebscher.measures.concordance import tau
 from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted

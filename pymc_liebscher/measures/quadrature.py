@@ -11,10 +11,11 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import log_prob, rowwise
-from pymc_liebscher.families.base import AT, BELOW, Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.compiled import log_prob
+from pymc_liebscher.core.copula import AT, BELOW, Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.numerics.alarm import WarnIfNaN
 from pymc_liebscher.numerics.logspace import TINY
 from pymc_liebscher.numerics.quadrature import unit_rule

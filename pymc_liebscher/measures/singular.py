@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.liebscher import Liebscher
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.geometry import Ridge
-from pymc_liebscher.families.point import Point, stack_last
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.geometry import Ridge
+from pymc_liebscher.core.point import Point, stack_last
 from pymc_liebscher.measures.arguments import bivariate, point_of_square
 from pymc_liebscher.measures.comonotonic import Spectrum, reordered, singular_part
 from pymc_liebscher.measures.quadrature import interior, sum_over_nodes

@@ -6,7 +6,7 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.geometry import LOWER, UPPER, Corner
+from pymc_liebscher.core.geometry import LOWER, UPPER, Corner
 from pymc_liebscher.measures.arguments import bivariate, not_negative
 
 

@@ -1,6 +1,5 @@
-"""The likelihood of ranks, and the empirical margin."""
+"""The likelihood of ranks."""
 
 from pymc_liebscher.ranks.distribution import Ranks
-from pymc_liebscher.ranks.empirical import Empirical
 
-__all__ = ["Empirical", "Ranks"]
+__all__ = ["Ranks"]

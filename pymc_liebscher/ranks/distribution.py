@@ -9,24 +9,24 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import NoDensityError
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, column_position
 from pymc_liebscher.distributions.base import check_name, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import NoDensityError
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.families.point import Point
 from pymc_liebscher.joint.distribution import check_margin_count, register
 from pymc_liebscher.joint.likelihood import log_likelihood
-from pymc_liebscher.joint.margins.base import Margin
-from pymc_liebscher.joint.margins.reading import as_margin
 from pymc_liebscher.joint.observed import as_codes, check_support, refuse_repeated_columns
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import Record
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.interpolated import Interpolated
+from pymc_liebscher.margins.reading import as_margin
 from pymc_liebscher.ranks.latent import latent_variable, unfolded
 from pymc_liebscher.ranks.likelihood import RankLikelihood
-from pymc_liebscher.ranks.margin import Interpolated
 
 
 class Ranks:

@@ -19,7 +19,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import private
-from pymc_liebscher.families.randomness import Randomness
+from pymc_liebscher.core.randomness import Randomness
 
 Prior = Callable[[TensorVariable], TensorVariable]
 

@@ -12,11 +12,12 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.special import logit
 
-from pymc_liebscher.compiler import log_density, rowwise
+from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.compiled import log_density
+from pymc_liebscher.core.copula import Copula, has_rows
+from pymc_liebscher.core.events import Event, Span, log_probability
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.data.ranks import Ranking
-from pymc_liebscher.families.base import Copula, has_rows
-from pymc_liebscher.families.point import Coordinate, Point
-from pymc_liebscher.joint.events import Event, Span, log_probability
 from pymc_liebscher.joint.likelihood import group_rows
 from pymc_liebscher.joint.sklar import Kind
 from pymc_liebscher.numerics.logspace import log_subtract, log_sum, restore_infinity, softplus
@@ -99,7 +100,7 @@ class _Group:
     def log_likelihood(
         self, copula: Copula, gaps: TensorVariable, z: TensorVariable | None
     ) -> TensorVariable:
-        copula, d = copula.map_parameters(self._own_rows), len(self.columns)
+        copula, d = copula.map_tensors(self._own_rows), len(self.columns)
         copula = copula if d == copula.d else copula.margin(self.columns)
         if d == 2:
             event = dict(enumerate(block.entry(gaps, z) for block in self.blocks))

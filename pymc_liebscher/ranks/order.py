@@ -10,9 +10,9 @@ from pytensor.tensor import TensorVariable
 from scipy.special import digamma, polygamma
 
 from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.data.positions import cell_ends, choose_knots
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.numerics.logspace import log_complement
-from pymc_liebscher.ranks.positions import cell_ends, choose_knots
 
 # The spread of log u about a ridge is near 1 - tau. An asymmetric copula can have a sharp ridge
 # at a low tau, so no more than this is assumed.

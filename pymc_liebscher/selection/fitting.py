@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 
 from pymc_liebscher.construction.product import MAX_DENSITY_DIMENSION
 from pymc_liebscher.construction.rotated import Rotated
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.point import Point
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.numerics.evaluation import evaluate
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.selection.cells import Cells

@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.compiler import numpy_rows
-from pymc_liebscher.families.base import AT, BELOW, Copula, Side
-from pymc_liebscher.families.geometry import Corner
-from pymc_liebscher.families.point import Coordinate, Point
+from pymc_liebscher.core.copula import AT, BELOW, Copula, Side
+from pymc_liebscher.core.geometry import Corner
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.measures.concordance import tau
 from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.numerics.logspace import as_float

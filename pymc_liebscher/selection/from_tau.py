@@ -8,8 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula
-from pymc_liebscher.families.ranges import Range
+from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.measures.concordance import tau as tau_of
 from pymc_liebscher.numerics.evaluation import evaluate, known_value
 from pymc_liebscher.numerics.logspace import TINY, as_float
@@ -93,7 +93,7 @@ def _inverse(family: Any) -> tuple[str, list[float], Callable[[TensorVariable], 
 
 def _taus(tree: Copula, allowed: Range, z: np.ndarray) -> np.ndarray:
     values = pt.constant(evaluate(_within(allowed, as_float(z))))
-    return evaluate(tau_of(tree.map_parameters(lambda *_: values)))
+    return evaluate(tau_of(tree.map_tensors(lambda *_: values)))
 
 
 def _within(allowed: Range, z: TensorVariable) -> TensorVariable:

@@ -8,8 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.families.base import Copula, Parametrised
-from pymc_liebscher.families.ranges import Range
+from pymc_liebscher.core.copula import Copula, Parametrised
+from pymc_liebscher.core.ranges import Range
 
 # The search keeps this far from the ends of a range, where a density may vanish.
 _MARGIN = 1e-9

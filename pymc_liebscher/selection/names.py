@@ -11,10 +11,10 @@ from pymc_liebscher import distributions
 from pymc_liebscher.construction.liebscher import Khoudraji, Liebscher
 from pymc_liebscher.construction.mixture import Mixture
 from pymc_liebscher.construction.rotated import Rotated, rotate
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.base import dimension
 from pymc_liebscher.distributions.custom import BivariateFamily
 from pymc_liebscher.distributions.variable import as_copula, has_copula
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.families.independence import Independence
 
 FAMILIES: dict[str, type[Copula]] = {
@@ -39,7 +39,7 @@ def as_candidate(candidate: Any, d: int | None) -> Copula:
         name, stated, *_ = *_DIMENSION.split(candidate), None
         tree = _Parser(name, dimension(int(stated) if stated else 2 if d is None else d)).whole()
     elif has_copula(candidate):
-        tree = as_copula(candidate).map_parameters(
+        tree = as_copula(candidate).map_tensors(
             lambda tensor, ndim: _free(*tensor.type.shape[tensor.ndim - ndim :])
         )
     else:

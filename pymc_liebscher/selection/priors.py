@@ -7,8 +7,8 @@ from typing import Any
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.variable import copula_variable
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.selection.names import as_candidate, name_of
 
 

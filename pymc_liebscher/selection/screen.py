@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, read_sample
 from pymc_liebscher.distributions.variable import copula_variable
-from pymc_liebscher.families.base import Copula
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.threads import one_blas_thread
 from pymc_liebscher.progress import progress

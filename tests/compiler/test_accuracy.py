@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_liebscher as pml
-from pymc_liebscher import compiler
+from pymc_liebscher.core.compiled import log_density
+from pymc_liebscher.core.point import Coordinate, Point, stack_last
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.point import Coordinate, Point, stack_last
 from tests import oracle
 from tests.cases import FAMILIES
 from tests.helpers import numpy_function, recorded
@@ -31,7 +31,7 @@ def compiled(family):
     ]
     copula = pml.Khoudraji.dist(getattr(pml, family).dist(*parameters), stack_last([p, q]))
     point = Point(map(Coordinate.from_log_x, (log_x, log_y)))
-    logp = compiler.log_density(as_copula(copula), point)
+    logp = log_density(as_copula(copula), point)
     function = numpy_function(columns, [logp, *pt.grad(logp.sum(), columns)])
     return lambda rows: np.array(function(*np.array(rows, dtype=float).T))
 

@@ -11,11 +11,11 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import applys_between
 
 import pymc_liebscher as pml
-from pymc_liebscher import compiler
 from pymc_liebscher.compiler.op import Rowwise
+from pymc_liebscher.core import compiled
+from pymc_liebscher.core.copula import AT, BELOW
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import AT, BELOW
-from pymc_liebscher.families.point import Point
 from tests.cases import FGM
 from tests.helpers import evaluate, numpy_function
 
@@ -146,8 +146,8 @@ def test_exponents_that_lost_their_static_shape():
     known = as_copula(pml.Liebscher.dist(components, halves))
     copula = known.with_parameters([*known.parameters[:-1], free])
     point = Point.from_u([0.4, 0.5, 0.6], 3)
-    found = numpy_function([free], compiler.log_density(copula, point))(halves)
-    assert found == pytest.approx(evaluate(compiler.log_density(known, point)))
+    found = numpy_function([free], compiled.log_density(copula, point))(halves)
+    assert found == pytest.approx(evaluate(compiled.log_density(known, point)))
 
 
 def test_a_copula_without_parameters():
@@ -161,8 +161,8 @@ def test_events_and_tables_with_their_gradients():
     copula = as_copula(pml.Khoudraji.dist(pml.Frank.dist(theta, d=3), [0.3, 0.6, 0.9]))
     point, sides = Point.from_u(np.random.default_rng(0).random((2, 3)), 3), (AT, BELOW, AT)
     pairs = [
-        (compiler.log_prob(copula, point, sides), copula.log_prob(point, sides)),
-        (compiler.log_prob_table(copula, point), copula.log_prob_table(point, range(3))),
+        (compiled.log_prob(copula, point, sides), copula.log_prob(point, sides)),
+        (compiled.log_prob_table(copula, point), copula.log_prob_table(point, range(3))),
     ]
     for pair in pairs:
         found, expected = (evaluate([y, pt.grad((y**2).sum(), theta)]) for y in pair)

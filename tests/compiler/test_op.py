@@ -11,10 +11,10 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 import pymc_liebscher as pml
-from pymc_liebscher.compiler import log_density
 from pymc_liebscher.compiler.op import Rowwise
+from pymc_liebscher.core.compiled import log_density
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.point import Coordinate, Point
 from tests.helpers import numpy_function
 
 U = np.random.default_rng(0).uniform(size=(67, 2))

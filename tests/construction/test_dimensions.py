@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
-from pymc_liebscher import compiler
+from pymc_liebscher.core import compiled
+from pymc_liebscher.core.copula import AT, BELOW
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import AT, BELOW
-from pymc_liebscher.families.point import Point
 from tests import oracle
 from tests.cases import Library
 from tests.helpers import evaluate, recorded
@@ -36,7 +36,7 @@ def test_a_rotated_product_as_a_component(sides):
         return m.Khoudraji(m.Rotated(inner, [True, True, False, True]), [0.4, 0.9, 0.6, 0.7])
 
     u, event = [0.3, 0.6, 0.8, 0.45], tuple(AT if side == "=" else BELOW for side in sides)
-    found = evaluate(compiler.log_prob(as_copula(build(Library())), Point.from_u(u, 4), event))
+    found = evaluate(compiled.log_prob(as_copula(build(Library())), Point.from_u(u, 4), event))
     assert found == pytest.approx(oracle.log_prob(build(oracle), u, sides), abs=1e-9)
 
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pymc_liebscher._compat import PYMC_6
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.point import Point
 from tests import oracle
 from tests.cases import CASES
 from tests.helpers import numpy_function, recorded

@@ -8,9 +8,9 @@ import pymc as pm
 import pytest
 
 import pymc_liebscher as pml
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW, NoDensityError
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import ABOVE, AT, BELOW, NoDensityError
-from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.quadrature import unit_rule
 from tests.cases import FAMILIES

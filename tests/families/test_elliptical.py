@@ -9,9 +9,9 @@ import pytest
 from scipy import integrate, stats
 
 import pymc_liebscher as pml
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import ABOVE, AT, BELOW
-from pymc_liebscher.families.point import Point
 from tests.helpers import evaluate, numpy_function
 
 either = pytest.mark.parametrize("nu", [None, 3.5], ids=["Gaussian", "StudentT"])

@@ -5,10 +5,10 @@ import pymc as pm
 import pytest
 
 import pymc_liebscher as pml
-from pymc_liebscher.compiler import log_prob
+from pymc_liebscher.core.compiled import log_prob
+from pymc_liebscher.core.copula import AT, BELOW
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import AT, BELOW
-from pymc_liebscher.families.point import Point
 from tests.cases import FAMILIES
 from tests.helpers import evaluate
 

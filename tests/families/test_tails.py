@@ -10,9 +10,9 @@ import pytest
 
 import pymc_liebscher as pml
 from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import ABOVE, AT, BELOW
-from pymc_liebscher.families.point import Point
 from tests import oracle
 from tests.cases import EXTREME_LEVELS, FAMILIES
 from tests.helpers import evaluate, numpy_function, recorded

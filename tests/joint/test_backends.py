@@ -8,7 +8,7 @@ from pytensor.link.c.basic import CLinker
 
 import pymc_liebscher as pml
 from tests.helpers import numpy_function
-from tests.joint.test_margins import careless_normal
+from tests.margins.test_margins import careless_normal
 
 ROWS = np.array([[-30, 1.0], [30, 2.0], [0.3, 50.0], [0.1, 1e-12]])
 POINT = {"a": np.array(0.5), "mu": np.array(0.2)}

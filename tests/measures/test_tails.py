@@ -5,9 +5,9 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_liebscher as pml
+from pymc_liebscher.core.copula import ABOVE, BELOW
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.families.base import ABOVE, BELOW
-from pymc_liebscher.families.point import Coordinate, Point
 from tests.helpers import evaluate
 from tests.measures.copulas import Tawn, countermonotonic, minimum, root_links, three_curves
 from tests.measures.oracles import assert_is_mean, simulate

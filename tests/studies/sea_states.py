@@ -114,7 +114,7 @@ def main():
     results = repeat(study, options.models, lambda i: ours(*MODELS[i], early, late))
     results += [theirs("DNVGL", early, late)]
     results += [theirs("OMAE2020", rows, late) for rows in (early, early[::THINNING])]
-    header = ["Model", "Held-out log-likelihood", "Highest wave", "Return level", "Outside"]
+    header = ["Model", "StopGradient-out log-likelihood", "Highest wave", "Return level", "Outside"]
     print(markdown_table([*header, "Steepest"], [line(result, late) for result in results]))
     expected = len(late) * stats.chi(2).sf(stats.norm.isf(1 / (YEARS * HOURS)))
     steepest = max(steepness(early).max(), steepness(late).max())

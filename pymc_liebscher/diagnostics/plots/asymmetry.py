@@ -6,10 +6,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_liebscher.compiler import log_cdf
+from pymc_liebscher.core.compiled import log_cdf
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.data.table import Pair
 from pymc_liebscher.diagnostics.plots.canvas import Axes, label_pair, panel
-from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.observed import Observed
 from pymc_liebscher.options import check_choice, check_probability

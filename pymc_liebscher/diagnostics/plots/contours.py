@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.design.asking import prepared
 from pymc_liebscher.design.contours import Method, contour_of, in_order
 from pymc_liebscher.design.outside import contour_rows, points_outside
+from pymc_liebscher.design.periods import prepared
 from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legend, panel, scatter
 from pymc_liebscher.fits.finding import shifted
 from pymc_liebscher.fits.fit import Fit

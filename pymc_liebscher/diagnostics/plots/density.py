@@ -8,7 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import log_density
+from pymc_liebscher.core.compiled import log_density
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.data.table import Pair
 from pymc_liebscher.diagnostics.plots.canvas import (
     SCALES,
@@ -20,7 +21,6 @@ from pymc_liebscher.diagnostics.plots.canvas import (
     scatter,
 )
 from pymc_liebscher.diagnostics.plots.samples import observed_points
-from pymc_liebscher.families.point import Coordinate, Point
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.options import check_choice

@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.data.table import Pair
 from pymc_liebscher.design.laws import Laws
 from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legend, panel, scatter
-from pymc_liebscher.families.point import Coordinate
 from pymc_liebscher.fits.exceedance import (
     KINDS,
     event_probabilities,

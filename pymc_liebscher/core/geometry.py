@@ -1,0 +1,49 @@
+"""The terms in which a bivariate copula describes its shape to the measures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from pytensor.tensor import TensorVariable
+
+from pymc_liebscher.core.point import Coordinate, Point
+
+# For each coordinate, whether the corner is at u = 1.
+Corner = tuple[bool, bool]
+LOWER, UPPER = (False, False), (True, True)
+# None stands for a tail that is zero for all values of the parameters.
+Tail: TypeAlias = TensorVariable | None
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A monotone curve v = height(u), along which a copula gathers its mass.
+
+    A quadrature that is split along the ridges stays accurate however strong the dependence.
+
+    ``rising`` is None if a parameter decides, and ``is_power`` says that v = u ** r. A singular
+    curve has ``log_density``, the log of its mass per unit of u at a point on it. A ``searched``
+    ridge is a bundle of curves found numerically, which run along the first axis; that axis of u
+    must have length 1.
+    """
+
+    height: Callable[[Coordinate], Coordinate]
+    rising: bool | None = None
+    is_power: bool = False
+    log_density: Callable[[Point], TensorVariable] | None = None
+    searched: bool = False
+
+
+DIAGONAL = Ridge(lambda u: u, rising=True, is_power=True)
+
+
+def either_diagonal(positive: TensorVariable) -> Ridge:
+    """Return v = u where the dependence is ``positive``, and v = 1 - u elsewhere."""
+    return Ridge(lambda u: u.where(positive, u.reflected))
+
+
+def unknown_tail(subject: str) -> NotImplementedError:
+    return NotImplementedError(
+        f"This tail dependence is a limit that depends on {subject}, for which no formula is "
+        "known. Report it at a finite level instead, such as C(u, u) / u from pm.logcdf."
+    )

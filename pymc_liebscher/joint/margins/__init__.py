@@ -1,1 +1,0 @@
-"""PyMC's univariate distributions as margins, with both tails of the cdf kept accurate."""

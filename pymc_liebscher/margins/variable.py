@@ -1,0 +1,162 @@
+"""Any continuous margin as a PyMC distribution."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_icdf_value
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.shape_utils import (
+    implicit_size_from_params,
+    maybe_resize,
+    rv_size_is_none,
+)
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import convert_observed_data, normalize_rng_param
+from pytensor.graph.basic import Apply, Variable
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.utils import normalize_size_param
+from pytensor.tensor.utils import safe_signature
+
+from pymc_liebscher._compat import private
+from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.randomness import Randomness
+from pymc_liebscher.distributions.base import check_name, refuse_invalid_constants
+from pymc_liebscher.distributions.variable import checked
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.start import start_inside
+from pymc_liebscher.numerics.evaluation import current_value
+from pymc_liebscher.numerics.logspace import as_float, restore_infinity, safe_log
+
+
+class MarginRV(SymbolicRandomVariable):
+    """The inputs are the generator, the size, and the margin's parameters."""
+
+    def __init__(self, *args: Any, template: Margin, label: str, **kwargs: Any) -> None:
+        self.template, self.name = template, label
+        self._print_name = (label, rf"\operatorname{{{label}}}")
+        super().__init__(*args, **kwargs)
+
+    def margin(self, node: Apply) -> Margin:
+        return self.template.with_parameters(node.inputs[2:])
+
+    def rv_op(self, *parameters: Any, size: Any = None, rng: Any = None) -> TensorVariable:
+        return margin_variable(self.template.with_parameters(parameters), self.name, size, rng)
+
+
+def margin_variable(margin: Margin, label: str, size: Any = None, rng: Any = None) -> Any:
+    """Wrap a margin as an unnamed PyMC distribution."""
+    rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    if rv_size_is_none(size):
+        size = implicit_size_from_params(*margin.parameters, ndims_params=margin.parameter_ndims)
+    if len(shape := tuple(size)) < margin.batch_ndim:
+        raise ValueError(
+            f"The parameters of {label} have {margin.batch_ndim} axes, but size, shape, dims or "
+            f"observed leave room for {len(shape)}. Give scalars, or one value for each entry."
+        )
+    template, random = margin.map_tensors(lambda tensor, _: tensor.type()), Randomness(rng)
+    draws = checked(template.draw(random, shape), template, fatal=True)
+    cores = safe_signature(margin.parameter_ndims, [0]).split("->")[0]
+    op = MarginRV(
+        inputs=[rng, size, *template.parameters],
+        outputs=[random.rng, draws],
+        extended_signature=f"[rng],[size],{cores}->[rng],()",
+        template=template,
+        label=label,
+    )
+    return op(rng, size, *margin.parameters)
+
+
+class _Wrapper(pm.Distribution):
+    """Lets PyMC resolve ``shape`` and ``size``; its metaclass keeps ``rv_op`` from subclasses."""
+
+    rv_type = MarginRV
+    rv_op = staticmethod(margin_variable)
+
+
+class MarginDistribution(pm.Continuous):
+    """A distribution whose ``dist`` builds a margin and hands it to ``_wrap``."""
+
+    def __new__(
+        cls, name: str, *args: Any, observed: Any = None, progressbar: bool = True, **kwargs: Any
+    ) -> TensorVariable:
+        check_name(name, cls.__name__)
+        of_variable = ("dims", "initval", "transform", "default_transform", "total_size")
+        node = cls.dist(*args, **{k: v for k, v in kwargs.items() if k not in of_variable}).owner
+        margin = node.op.margin(node)
+        refuse_invalid_constants(margin)
+        if observed is not None:
+            _refuse_impossible(margin, observed, cls.__name__)
+        variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
+        if observed is not None:
+            start_inside(progressbar)
+        return variable
+
+    @classmethod
+    def _wrap(cls, margin: Margin, **kwargs: Any) -> TensorVariable:
+        return _Wrapper.dist([margin, cls.__name__], **kwargs)
+
+
+def _refuse_impossible(margin: Margin, observed: Any, label: str) -> None:
+    known = current_value(observed) if isinstance(observed, Variable) else observed
+    values = np.ma.compressed(convert_observed_data(np.empty(0) if known is None else known))
+    low, high = margin.support
+    if (outside := (values < low) | (values > high) | np.isinf(values)).any():
+        raise ValueError(
+            f"observed has values ({outside.sum()} in all; the first is {values[outside][0]:g}) "
+            f"outside the support of this {label}, which lies between {low:g} and {high:g}. "
+            "Keep only the values inside it, or change the location."
+        )
+
+
+def _log_formula(
+    op: MarginRV, inputs: Sequence, value: Any, formula: Callable, ends: tuple[float, float]
+) -> TensorVariable:
+    """Compile ``formula(margin, value)``, which has the limits ``ends`` at -inf and inf."""
+
+    def on_the_line(margin: Margin, x: TensorVariable) -> TensorVariable:
+        inside = formula(margin, pt.switch(pt.isinf(x), 1.0, x))
+        return pt.switch(pt.isinf(x), pt.switch(x < 0, *map(as_float, ends)), inside)
+
+    _, size, *parameters = inputs
+    margin = op.template.with_parameters(parameters)
+    return maybe_resize(checked(rowwise(on_the_line, margin, as_float(value)), margin), size)
+
+
+@private.logprob.register(MarginRV)
+def _logp(op: MarginRV, values: list, *inputs: Any, **kwargs: Any) -> TensorVariable:
+    return _log_formula(op, inputs, values[0], lambda m, x: m.log_density(x), (-np.inf, -np.inf))
+
+
+@private.logcdf.register(MarginRV)
+def _logcdf(op: MarginRV, value: Any, *inputs: Any, **kwargs: Any) -> TensorVariable:
+    return _log_formula(op, inputs, value, lambda m, x: m.log_cdf(x), (-np.inf, 0.0))
+
+
+@private.logccdf.register(MarginRV)
+def _logccdf(op: MarginRV, value: Any, *inputs: Any, **kwargs: Any) -> TensorVariable:
+    return _log_formula(
+        op, inputs, value, lambda m, x: restore_infinity(m.tails(x).log_rest), (0.0, -np.inf)
+    )
+
+
+@private.icdf.register(MarginRV)
+def _icdf(op: MarginRV, value: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any) -> Any:
+    margin, value = op.template.with_parameters(inputs), as_float(value)
+    quantile = check_icdf_value(margin.quantile(Coordinate.from_x(-safe_log(value))), value)
+    return maybe_resize(checked(quantile, margin, fatal=True), size)
+
+
+@private.support_point.register(MarginRV)
+def _median(op: MarginRV, rv: TensorVariable, rng: Any, size: Any, *inputs: Any) -> TensorVariable:
+    margin = op.template.with_parameters(inputs)
+    return pt.full_like(rv, margin.from_uniform(Coordinate.from_u(0.5)))
+
+
+@private.default_transform.register(MarginRV)
+def _transform(op: MarginRV, rv: TensorVariable) -> Transform | None:
+    found = op.template.transform()
+    return found[0] if found else None
