@@ -10,6 +10,7 @@ from scipy import stats
 
 import pymc_liebscher as pml
 from pymc_liebscher import pseudo_observations
+from tests.compare import assert_allclose, assert_array_equal
 
 ROWS = [[10, 1.5], [30, 0.5], [20, 0.5]]
 RANKS = np.array([[1, 3], [3, 1.5], [2, 1.5]]) / 4
@@ -17,7 +18,7 @@ RANKS = np.array([[1, 3], [3, 1.5], [2, 1.5]]) / 4
 
 @pytest.mark.parametrize("data", [ROWS, np.array(ROWS), np.array(ROWS, dtype=object)])
 def test_arrays_and_lists_give_arrays(data):
-    np.testing.assert_array_equal(pseudo_observations(data), RANKS, strict=True)
+    assert_array_equal(pseudo_observations(data), RANKS, strict=True)
 
 
 def test_a_frame_keeps_its_labels_and_is_left_unchanged():
@@ -41,20 +42,20 @@ def test_a_frame_keeps_its_labels_and_is_left_unchanged():
 )
 def test_gaps_stay_and_do_not_count(data):
     expected = [[2 / 3, 1 / 4], [np.nan, 2 / 4], [1 / 3, 3 / 4]]
-    np.testing.assert_allclose(pseudo_observations(data), expected)
+    assert_allclose(pseudo_observations(data), expected, equal_nan=True)
 
 
 def test_large_integers_are_not_tied_by_rounding():
     data = pd.DataFrame({"id": 2**60 + np.array([2, 0, 1]), "b": [1, 2, 3]})
-    np.testing.assert_array_equal(pseudo_observations(data)["id"], [0.75, 0.25, 0.5])
+    assert_array_equal(pseudo_observations(data)["id"], [0.75, 0.25, 0.5])
 
 
 @pytest.mark.parametrize("ties", ["average", "min", "max"])
 @given(values=st.lists(st.integers(0, 4), min_size=2).filter(lambda v: len(set(v)) > 1))
 def test_ties_follow_scipy_in_any_row_order(ties, values):
     ranks = pseudo_observations(values, ties)
-    np.testing.assert_allclose(ranks, stats.rankdata(values, ties) / (len(values) + 1))
-    np.testing.assert_array_equal(pseudo_observations(values[::-1], ties), ranks[::-1])
+    assert_allclose(ranks, stats.rankdata(values, ties) / (len(values) + 1))
+    assert_array_equal(pseudo_observations(values[::-1], ties), ranks[::-1])
 
 
 @pytest.mark.parametrize(
@@ -114,7 +115,7 @@ ORDERABLE = {
 @pytest.mark.parametrize("kind", ORDERABLE)
 def test_whatever_pandas_can_order_is_ranked_with_its_gaps(kind):
     ranks = pseudo_observations(pd.DataFrame({"a": ORDERABLE[kind], "b": range(4)}))
-    np.testing.assert_array_equal(ranks["a"], [0.75, np.nan, 0.25, 0.5])
+    assert_array_equal(ranks["a"], [0.75, np.nan, 0.25, 0.5], equal_nan=True)
 
 
 def test_categories_go_by_their_order_and_not_their_numbers():
@@ -126,7 +127,7 @@ def test_categories_go_by_their_order_and_not_their_numbers():
 def test_the_advice_for_unordered_categories_keeps_gaps():
     column = pd.Series(["high", None, "low", "mid"], dtype="category")
     ranks = pseudo_observations(column.cat.reorder_categories(LEVELS, ordered=True))
-    np.testing.assert_array_equal(ranks, [0.75, np.nan, 0.25, 0.5])
+    assert_array_equal(ranks, [0.75, np.nan, 0.25, 0.5], equal_nan=True)
 
 
 def test_polars_and_xarray_are_read_as_pandas_is():
@@ -140,9 +141,9 @@ def test_polars_and_xarray_are_read_as_pandas_is():
         }
     )
     expected = np.array([[0.75, np.nan, 0.25, 0.5]] * 3 + [[0.75, np.nan, 0.375, 0.375]]).T
-    np.testing.assert_array_equal(pseudo_observations(frame), expected)
+    assert_array_equal(pseudo_observations(frame), expected, equal_nan=True)
     dataset = xr.Dataset({"day": ("time", DATES), "x": ("time", [3, np.nan, 1, 2])})
-    np.testing.assert_array_equal(pseudo_observations(dataset)[["day", "x"]], expected[:, :2])
+    assert_array_equal(pseudo_observations(dataset)[["day", "x"]], expected[:, :2])
     array = xr.DataArray([[1, 9, 3], [2, 8, 1], [3, 7, 2]], coords={"row": range(3), "v": LEVELS})
     assert pml.empirical_kendall_tau(array, pair=("low", "mid")) == pytest.approx(-1)
     with pytest.raises(ValueError, match="must share one"):

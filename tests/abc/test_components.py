@@ -5,6 +5,7 @@ from scipy import stats
 
 import pymc_liebscher as pml
 from tests.abc.models import reject, smc, two_curves
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 ZIPF = np.arange(1, 5) ** -2.0 / (np.arange(1, 5) ** -2.0).sum()
@@ -38,7 +39,7 @@ def test_prior(prior, expected):
     assert stats.chisquare(3000 * shares(idata), 3000 * expected).pvalue > 1e-3
     assert idata.posterior["exponents"].dims[2:] == ("exponents_margin", "exponents_component")
     exponents, counts = idata.posterior["exponents"].values[0], idata.posterior["K"].values[0]
-    np.testing.assert_allclose(exponents.sum(axis=-1), 1)
+    assert_allclose(exponents.sum(axis=-1), 1)
     active = np.arange(5) < counts[:, None]
     assert ((exponents > 0) == active[:, None]).all()
     angles = np.arctan2(exponents[:, 0], exponents[:, 1])

@@ -11,6 +11,7 @@ import pymc_liebscher as pml
 from pymc_liebscher.abc.drawing import Drawer, Seeded
 from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import CASES
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 # Root finding is slow without a compiler.
@@ -45,7 +46,7 @@ def test_products_of_shocks_need_no_compiler():
     points = np.random.default_rng(0).random((5, 3))
     # All of x >= -log u holds when every shock passes its largest threshold.
     expected = (np.log(points)[:, :, None] * evaluate(copula.shocks())).min(axis=1).sum(axis=1)
-    np.testing.assert_allclose(evaluate(pm.logcdf(nested, points)), expected)
+    assert_allclose(evaluate(pm.logcdf(nested, points)), expected)
 
 
 @pytest.mark.parametrize(

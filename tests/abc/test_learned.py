@@ -17,6 +17,7 @@ from pymc_liebscher.abc.summaries import learn
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.kernels import simulation
 from tests.abc.models import reject, smc, two_curve_model, two_curves
+from tests.compare import assert_allclose, assert_array_equal
 from tests.diagnostics.samples import clayton
 from tests.helpers import evaluate, numpy_function
 
@@ -61,7 +62,7 @@ def test_a_stored_result_records_its_summaries(model, fit, tmp_path):
     fit.to_netcdf(tmp_path / "fit.nc")
     stored = az.from_netcdf(tmp_path / "fit.nc")
     for name in ("u_summaries", "u_epsilon", "u_misfit"):
-        np.testing.assert_array_equal(stored.constant_data[name], model[name].get_value())
+        assert_array_equal(stored.constant_data[name], model[name].get_value())
     assert pml.compare_evidence({"a": stored, "b": fit})["difference"].eq(0).all()
     stored.constant_data["u_summaries"].values[1:] *= 2
     with pytest.raises(ValueError, match="learned different summaries"):
@@ -80,7 +81,7 @@ def test_the_pilot_gives_the_same_on_an_executor(model):
     with Counting(2) as executor:
         other = two_curve_model(U[::-1], distance="learned", executor=executor)
     assert executor.tasks > 20
-    np.testing.assert_array_equal(*(m["u_summaries"].get_value() for m in (model, other)))
+    assert_array_equal(*(m["u_summaries"].get_value() for m in (model, other)))
 
 
 @pytest.mark.costly
@@ -194,5 +195,5 @@ def test_both_kernels_average_the_samples_that_are_within_reach(reach, used):
     x, weights = simulation.draw_shocks(*drawing), np.random.default_rng(0).normal(size=(3, 161))
     expected = weights @ simulation.summarise(x, *data)[:used].mean(axis=0)
     learned = weights, np.full(3, reach), *data
-    np.testing.assert_allclose(simulation.learned_gaps(x, *learned), expected)
-    np.testing.assert_allclose(simulation.learned_gaps_of_shocks(*drawing, *learned), expected)
+    assert_allclose(simulation.learned_gaps(x, *learned), expected)
+    assert_allclose(simulation.learned_gaps_of_shocks(*drawing, *learned), expected)

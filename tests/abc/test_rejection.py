@@ -11,6 +11,7 @@ import pymc_liebscher as pml
 from pymc_liebscher._compat.groups import dataset, group_names
 from pymc_liebscher.abc.distances import wasserstein_distance
 from tests.abc.models import reject, two_curve_model, two_curves
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate
 
 U = two_curves(100)
@@ -53,21 +54,21 @@ def assert_same(first, second):
 
 def test_result_holds_draws_distances_and_samples(result):
     exponents = result.posterior["exponents"].values
-    np.testing.assert_allclose(
+    assert_allclose(
         exponents, evaluate(pml.sort_components(pml.stick_breaking(result.posterior["a"].values)))
     )
     assert np.abs(exponents.mean(axis=(0, 1)) - [[0.4, 0.6], [0.8, 0.2]]).max() < 0.15
     samples = result.posterior_predictive["u"].values[0]
     distances = [pml.hilbert_distance(U, sample) for sample in samples]
-    np.testing.assert_allclose(result.sample_stats["distance"].values[0], distances)
-    np.testing.assert_array_equal(result.observed_data["u"], U)
+    assert_allclose(result.sample_stats["distance"].values[0], distances)
+    assert_array_equal(result.observed_data["u"], U)
 
 
 def test_keeps_the_closest_of_all_simulations(model):
     every, best = (
         reject(model, draws, 1200).sample_stats["distance"].values[0] for draws in (1200, 30)
     )
-    np.testing.assert_array_equal(np.sort(best), np.sort(every)[:30])
+    assert_array_equal(np.sort(best), np.sort(every)[:30])
 
 
 def test_saves(result, tmp_path):
@@ -144,7 +145,7 @@ def test_the_pilot_and_the_simulations_show_progress(shown, capsys, monkeypatch)
 def test_wasserstein_distance():
     result = reject(two_curve_model(U[:20], distance="wasserstein", epsilon=1), 5, 120)
     expected = [wasserstein_distance(U[:20], s) for s in result.posterior_predictive["u"].values[0]]
-    np.testing.assert_allclose(result.sample_stats["distance"].values[0], expected)
+    assert_allclose(result.sample_stats["distance"].values[0], expected)
 
 
 @pytest.mark.costly

@@ -12,6 +12,7 @@ from pymc.smc.kernels import IMH
 import pymc_liebscher as pml
 from pymc_liebscher._compat.groups import dataset, from_groups, group_names
 from tests.abc.models import reject, smc, two_curve_model, two_curves
+from tests.compare import assert_array_equal
 
 U = two_curves(60)
 EVIDENCE = "log_marginal_likelihood"
@@ -67,7 +68,7 @@ def test_tidy_results_are_numeric_and_survive_saving(fits, layout, tmp_path):
     assert stats[EVIDENCE]["u_epsilon"] == 0.04
     for name in ("beta", "accept_rate", EVIDENCE):
         expected, found = np.hstack(before[name].values.ravel()).astype(float), stats[name].values
-        np.testing.assert_array_equal(found[np.isfinite(found)], expected[np.isfinite(expected)])
+        assert_array_equal(found[np.isfinite(found)], expected[np.isfinite(expected)])
 
     tidy.to_netcdf(tmp_path / "fit.nc")
     loaded = az.from_netcdf(tmp_path / "fit.nc")

@@ -7,6 +7,7 @@ from pymc.logprob.utils import ParameterValueError
 
 import pymc_liebscher as pml
 from tests.abc.models import reject, smc, two_curve_model, two_curves
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
 TRUTH = np.array([[0.4, 0.6], [0.8, 0.2]])
@@ -72,7 +73,7 @@ def test_a_seed_gives_the_same_draws_on_two_cores(start):
         smc(model, 100, **options).posterior["a"].values
         for options in ({}, {"cores": 2, "mp_ctx": start})
     )
-    np.testing.assert_array_equal(one, two)
+    assert_array_equal(one, two)
     assert not np.isin(one[0], one[1]).any()
 
 
@@ -99,14 +100,14 @@ def test_a_callable_gets_samples_with_the_observed_ties():
     tied, seen = pml.pseudo_observations(U.round(1)), []
 
     def distance(observed, simulated):
-        np.testing.assert_array_equal(observed, tied)
+        assert_array_equal(observed, tied)
         seen.append(np.sort(simulated, axis=0))
         observed[:] = 0
         return 0.25
 
     copula = pml.ComonotonicLiebscher.dist(TRUTH)
     assert distances(copula, tied, 2, distance=distance) == pytest.approx(0.25)
-    np.testing.assert_array_equal(seen[-1], np.sort(tied, axis=0))
+    assert_array_equal(seen[-1], np.sort(tied, axis=0))
     distances(copula, tied, 1, distance=distance, match_margins=False)
     assert len(np.unique(seen[-1])) == tied.size
 
@@ -157,7 +158,7 @@ def test_predictive_draws_have_the_observed_shape_and_labels():
     # Points of a comonotonic Liebscher copula lie between its first and last curve.
     ratios = np.log(draws.values[0, ..., 1]) / np.log(draws.values[0, ..., 0])
     p, q = np.moveaxis(idata.posterior["exponents"].values[0], 1, 0)
-    np.testing.assert_allclose(np.c_[ratios.min(axis=1), ratios.max(axis=1)], p / q)
+    assert_allclose(np.c_[ratios.min(axis=1), ratios.max(axis=1)], p / q)
 
 
 def test_resizing_keeps_the_parameters_batch_axis():

@@ -17,6 +17,7 @@ from tests.benchmarks.common import (
     seconds_per_call,
     simulate,
 )
+from tests.compare import assert_allclose
 
 SHAPES = np.array([0.3, 0.8])
 # Each family's parameter, and its name in rcopula.
@@ -44,7 +45,7 @@ def against_baseline():
     for n, mutable in ((10_000, False), (500, False), (10_000, True)):
         models = [build(simulate(n), mutable) for build in (library_model, baseline_model)]
         calls = [gradient_call(model, **truth) for model in models]
-        np.testing.assert_allclose(np.hstack(calls[0]()), np.hstack(calls[1]()), rtol=1e-8)
+        assert_allclose(np.hstack(calls[0]()), np.hstack(calls[1]()), rtol=1e-8)
         yield row(f"n = {n:,}" + ", in `pm.Data`" * mutable, *calls)
 
 
@@ -68,7 +69,7 @@ def against_libraries():
             others["pyvinecopulib"] = partial(tawn.loglik, np.asfortranarray(u))
         likelihood = ours()[0] - np.log(SHAPES * (1 - SHAPES)).sum()
         for library, theirs in others.items():
-            np.testing.assert_allclose(np.sum(theirs()), likelihood, rtol=1e-6)
+            assert_allclose(np.sum(theirs()), likelihood, rtol=1e-6)
             yield row(f"{name}, `{library}`", ours, theirs)
 
 

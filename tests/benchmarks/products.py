@@ -25,6 +25,7 @@ from tests.benchmarks.common import (
     seconds_per_call,
     simulate,
 )
+from tests.compare import assert_allclose
 
 ROWS = 10_000
 THETAS = {"Clayton": 5.0, "Gumbel": 3.0, "Frank": 8.0, "Joe": 3.0, "Galambos": 2.0}
@@ -70,7 +71,7 @@ def by_hand():
                     "u", pml.Clayton.dist(theta), [p, q], pml.Gumbel.dist(delta), observed=u
                 )
         calls.append(gradient_call(model))
-    np.testing.assert_allclose(np.hstack(calls[0]()), np.hstack(calls[1]()), rtol=1e-8)
+    assert_allclose(np.hstack(calls[0]()), np.hstack(calls[1]()), rtol=1e-8)
     yield compared("Clayton x Gumbel", calls[0], "typed into `pm.CustomDist`", calls[1])
 
 

@@ -17,6 +17,7 @@ from pymc_liebscher.core.copula import AT, BELOW
 from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import FGM
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 
@@ -28,7 +29,7 @@ def size_of_logp(copula, d):
 def assert_like_the_graph(copula, u):
     expected = as_copula(copula).log_density(Point.from_u(u, u.shape[-1]))
     found, expected = evaluate([pm.logp(copula, u), expected])
-    np.testing.assert_allclose(found, expected, rtol=1e-11, strict=True)
+    assert_allclose(found, expected, rtol=1e-11, strict=True)
 
 
 def test_the_graph_does_not_grow_with_the_dimension():
@@ -74,7 +75,7 @@ def assert_on_tape_and_like_the_graph(copula, u, theta):
     assert any(isinstance(node.op, Rowwise) for node in applys_between([], [logp]))
     graph = as_copula(copula).log_density(Point.from_u(u, u.shape[-1]))
     found, expected = (np.hstack(evaluate([y, pt.grad(y.sum(), theta)])) for y in (logp, graph))
-    np.testing.assert_allclose(found, expected, rtol=1e-10)
+    assert_allclose(found, expected, rtol=1e-10)
 
 
 def with_special_link(theta, d):
@@ -137,7 +138,7 @@ def test_a_gradient_can_be_vectorised(rows):
     logp = pm.logp(pml.Liebscher.dist(components, exponents), rng.random((4, 3)))
     slope, thetas = pt.grad(logp.sum(), theta), np.array([1.0, 3.0])
     found = evaluate(vectorize_graph(slope, {theta: pt.constant(thetas)}))
-    np.testing.assert_allclose(found, list(map(numpy_function([theta], slope), thetas)))
+    assert_allclose(found, list(map(numpy_function([theta], slope), thetas)))
 
 
 def test_exponents_that_lost_their_static_shape():
@@ -167,4 +168,4 @@ def test_events_and_tables_with_their_gradients():
     for pair in pairs:
         found, expected = (evaluate([y, pt.grad((y**2).sum(), theta)]) for y in pair)
         for a, b in zip(found, expected, strict=True):
-            np.testing.assert_allclose(a, b, rtol=1e-9, strict=True)
+            assert_allclose(a, b, rtol=1e-9, strict=True)

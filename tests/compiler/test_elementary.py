@@ -13,6 +13,7 @@ import pytest
 from pymc_liebscher.compiler import rowwise
 from pymc_liebscher.numerics.logspace import log_complement, log_exprel
 from pymc_liebscher.numerics.normal import log_ndtr
+from tests.compare import assert_allclose
 from tests.helpers import numpy_function
 
 ROOT = Path(__file__).parents[2]
@@ -47,8 +48,8 @@ def test_value_and_derivative(name):
     with mp.workdps(80):
         expected = [float(exact(mp.mpf(z))) for z in points]
         derivatives = [float(mp.diff(exact, z, h=abs(mp.mpf(z)) * 1e-20)) for z in points]
-    np.testing.assert_allclose(values, expected, rtol=tolerance)
-    np.testing.assert_allclose(slopes, derivatives, rtol=1e-12)
+    assert_allclose(values, expected, rtol=tolerance)
+    assert_allclose(slopes, derivatives, rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
@@ -56,7 +57,9 @@ def test_special_values_are_those_of_numpy(name):
     points = np.array([-np.inf, -1e30, -800, -1, 0, 1e-305, 800, 1e30, np.inf, np.nan])
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(points)
-    np.testing.assert_allclose(value_and_slope(getattr(pt, name), points)[0], expected, rtol=1e-15)
+    assert_allclose(
+        value_and_slope(getattr(pt, name), points)[0], expected, rtol=1e-15, equal_nan=True
+    )
 
 
 SCRIPT = """
@@ -84,4 +87,4 @@ def test_a_processor_without_wide_vectors_agrees(tmp_path):
     for path, settings in zip(paths, [{}, {"NUMBA_CPU_NAME": "generic"}], strict=True):
         command = [sys.executable, "-c", SCRIPT, path]
         subprocess.run(command, env=os.environ | settings, cwd=ROOT, check=True)
-    np.testing.assert_allclose(*map(np.load, paths), rtol=1e-10, atol=1e-10, equal_nan=False)
+    assert_allclose(*map(np.load, paths), rtol=1e-10, atol=1e-10)

@@ -11,6 +11,7 @@ from pytensor.graph.replace import vectorize_graph
 
 from pymc_liebscher.compiler import is_recordable, numpy_rows, program, rowwise, tracing
 from pymc_liebscher.compiler.machine import WIDTH
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
 
@@ -61,7 +62,7 @@ def assert_like_the_graph(function, outputs, *argument_lists):
     compute = numpy_function(ARGUMENTS, both)
     for results in (compute(*arguments) for arguments in argument_lists):
         for found, expected in zip(results, results[len(results) // 2 :], strict=False):
-            np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-13, strict=True)
+            assert_allclose(found, expected, rtol=1e-10, atol=1e-13, strict=True)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -81,10 +82,10 @@ def test_native_code_and_skipped_branches_change_no_bit(monkeypatch):
     replayed = function(s, a, b)
     monkeypatch.setattr(program, "_ROWS_BEFORE_EMITTING", 0)
     for found, expected in zip(function(s, a, b), replayed, strict=True):
-        np.testing.assert_array_equal(found, expected)
+        assert_array_equal(found, expected)
     order = np.lexsort([b > 1, a > 1])
     value, _, by_a, _ = function(s, a[order], b[order])
-    np.testing.assert_array_equal([value, by_a], [replayed[0][order], replayed[2][order]])
+    assert_array_equal([value, by_a], [replayed[0][order], replayed[2][order]])
 
 
 @pytest.mark.parametrize("native", [False, True])
@@ -93,7 +94,7 @@ def test_a_function_of_arrays(native):
     result = branching(*ARGUMENTS)
     outputs = [result, *pt.grad(result.sum(), ARGUMENTS[::2])]
     expected = numpy_function(ARGUMENTS, outputs)(*values(50))
-    np.testing.assert_allclose(np.hstack(function(*values(50))), np.hstack(expected), rtol=1e-11)
+    assert_allclose(np.hstack(function(*values(50))), np.hstack(expected), rtol=1e-11)
 
 
 def test_second_derivatives():
@@ -106,7 +107,7 @@ def test_second_derivatives():
 def test_a_branch_not_taken_leaves_the_gradient_finite():
     result = rowwise(lambda s, a, b: pt.switch(a > 0, s * pt.log(a) / a, b), *ARGUMENTS)
     _, *slopes = numpy_function(ARGUMENTS, with_gradient(result))(2.0, [0.0], [3.0])
-    np.testing.assert_allclose(np.hstack(slopes), [0, 0, np.cos(3)])
+    assert_allclose(np.hstack(slopes), [0, 0, np.cos(3)])
 
 
 @pytest.mark.parametrize("extreme", [pt.maximum, pt.minimum])
@@ -128,7 +129,7 @@ def test_nan_is_not_lost(extreme):
 )
 def test_naive_logs_and_exponentials_keep_their_precision(function, sign):
     found = evaluate(rowwise(function, pt.constant(np.array([1e-30]))))
-    np.testing.assert_allclose(found, [sign * 1e-30])
+    assert_allclose(found, [sign * 1e-30])
 
 
 def test_a_variable_from_outside_stays_live():
@@ -155,7 +156,7 @@ def test_vectorising(batched):
     found = evaluate(vectorize_graph(with_gradient(rowwise(smooth, *ARGUMENTS)), new))
     expected = evaluate(vectorize_graph(with_gradient(smooth(*ARGUMENTS)), new))
     for a, b in zip(found, expected, strict=True):
-        np.testing.assert_allclose(a, b, strict=True)
+        assert_allclose(a, b, strict=True)
 
 
 def test_unequal_lengths_are_refused():
@@ -166,4 +167,4 @@ def test_unequal_lengths_are_refused():
 def test_a_compiled_formula_can_be_sent_to_another_process():
     results = rowwise(smooth, *map(pt.constant, values(5)))
     expected = evaluate(results)
-    np.testing.assert_array_equal(evaluate(pickle.loads(pickle.dumps(results))), expected)
+    assert_array_equal(evaluate(pickle.loads(pickle.dumps(results))), expected)

@@ -15,6 +15,7 @@ from pymc_liebscher.compiler.op import Rowwise
 from pymc_liebscher.core.compiled import log_density
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
+from tests.compare import assert_allclose
 from tests.helpers import numpy_function
 
 U = np.random.default_rng(0).uniform(size=(67, 2))
@@ -36,7 +37,7 @@ def density(method, theta, p, q, u=U):
 
 def assert_same(actual, expected):
     for a, b in zip(actual, expected, strict=True):
-        np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-11, strict=True)
+        assert_allclose(a, b, rtol=1e-9, atol=1e-11, strict=True)
 
 
 @pytest.mark.parametrize(

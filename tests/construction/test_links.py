@@ -4,6 +4,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 U = np.random.default_rng(0).random((20, 2))
@@ -29,7 +30,7 @@ def test_power_links_give_liebscher(power):
     iterative = pml.IterativeLiebscher.dist(components(), links, size=20)
     product = pml.Liebscher.dist(components(), pml.stick_breaking(a), size=20)
     for found, expected in zip(values(iterative), values(product), strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+        assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.costly
@@ -43,7 +44,7 @@ def test_a_function_with_or_without_inverse_equals_the_built_in_link():
     expected = values(with_link(pml.RootLink(0.75), size=20))
     for link in (root, pml.Link(root, inverse)):
         for found, wanted in zip(values(with_link(link, size=20)), expected, strict=True):
-            np.testing.assert_allclose(found, wanted, rtol=1e-9)
+            assert_allclose(found, wanted, rtol=1e-9)
 
 
 @pytest.mark.costly
@@ -58,7 +59,7 @@ def test_a_function_with_or_without_inverse_equals_the_built_in_link():
 def test_a_function_that_rounds_to_zero_is_accepted_and_gives_the_same_draws(naive, careful):
     found, expected = (values(with_link(link, size=20)) for link in (naive, careful))
     for a, b in zip(found, expected, strict=True):
-        np.testing.assert_allclose(a, b, rtol=1e-7)
+        assert_allclose(a, b, rtol=1e-7)
 
 
 @pytest.mark.costly

@@ -5,6 +5,7 @@ import pymc as pm
 import pytest
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 U = np.random.default_rng(0).uniform(size=(20, 2))
@@ -29,7 +30,7 @@ def test_the_density_is_pymc_s_own(make):
     found, expected = evaluate(
         [pm.logp(pml.Joint.dist(make(), [pm.Uniform.dist()] * 2), U), pm.logp(make(), U)]
     )
-    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert_allclose(found, expected, rtol=1e-9)
 
 
 def test_measures_of_a_singular_mixture():
@@ -37,7 +38,7 @@ def test_measures_of_a_singular_mixture():
     frechet = pm.Mixture.dist([0.4, 0.6], [pml.Comonotonic.dist(), pml.Independence.dist()])
     measures = [pml.kendall_tau, pml.spearman_rho, pml.lower_tail_dependence, pml.singular_mass]
     found = evaluate([measure(frechet) for measure in measures])
-    np.testing.assert_allclose(found, [0.32, 0.4, 0.4, 0.4], atol=1e-4)
+    assert_allclose(found, [0.32, 0.4, 0.4, 0.4], atol=1e-4)
 
 
 def test_a_simulator_takes_a_mixture_with_unknown_weights():

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
 
@@ -12,7 +13,7 @@ def test_stick_breaking_gives_column_k_to_component_k():
     a[0, 0] = 0.0, 1.0, 0.0, 0.5
     padded = np.concatenate([np.ones((5, 3, 1)), a], axis=-1)
     expected = [padded[..., k] * np.prod(1 - padded[..., k + 1 :], axis=-1) for k in range(5)]
-    np.testing.assert_allclose(evaluate(pml.stick_breaking(a)), np.stack(expected, axis=-1))
+    assert_allclose(evaluate(pml.stick_breaking(a)), np.stack(expected, axis=-1))
 
 
 def test_stick_breaking_has_a_finite_gradient_at_the_ends():
@@ -37,7 +38,7 @@ def test_sorting_orders_by_ratio_with_zero_columns_last():
         [[0, 0.1, 0.2, 0.3, 0.4, 0], [0.3, 0.2, 0.4, 0.1, 0, 0], [0.5, 0.5, 0, 0, 0, 0]]
     )
     shuffled = np.stack([ordered[:, [5, 4, 1, 0, 3, 2]], ordered[:, [3, 1, 2, 5, 0, 4]]])
-    np.testing.assert_array_equal(evaluate(pml.sort_components(shuffled)), [ordered, ordered])
+    assert_array_equal(evaluate(pml.sort_components(shuffled)), [ordered, ordered])
 
 
 @pytest.mark.parametrize(

@@ -72,4 +72,4 @@ def normal_rows(n):
 def assert_share(events, probability):
     """Allow four standard errors."""
     error = np.sqrt(probability * (1 - probability) / len(events))
-    np.testing.assert_array_less(abs(np.mean(events, axis=0) - probability), 4 * error)
+    assert np.all(abs(np.mean(events, axis=0) - probability) < 4 * error)

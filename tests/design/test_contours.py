@@ -7,10 +7,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from matplotlib.path import Path
-from numpy.testing import assert_allclose
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose, assert_array_equal
 from tests.design.models import (
     HEIGHT,
     PERIOD,
@@ -169,7 +169,7 @@ def test_rows_outside_go_by_name_and_gaps_are_not_counted(normal):
     count = pml.points_outside(contour, rows[["other", "y", "x"]])
     assert count.outside.dims == ("chain", "draw", "years", "row")
     expected = ~Path(contour[1, 0, 0]).contains_points(rows.dropna()[["x", "y"]])
-    np.testing.assert_array_equal(count.outside[1, 0, 0], [False, False, *expected])
+    assert_array_equal(count.outside[1, 0, 0], [False, False, *expected])
     assert list(count.row) == list(rows.index)
     assert_allclose(count.expected[0, 0], [99.8, 9.98])
     assert len(az.summary(contour.to_dataset(), kind="stats")) == 2 * 24 * 2

@@ -4,10 +4,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
-from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.design.models import (
     HEIGHT,
     PERIOD,

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.design.models import HEIGHT, PERIOD, assert_share, sea, sea_rows
 from tests.helpers import evaluate
 
@@ -25,7 +26,7 @@ def test_cdfs_quantiles_exceedances_and_draws_given_intervals():
     above = pml.exceedance_probability(None, sea(), {1: 7.5}, given=given)[0, 0]
     quantile = pml.conditional_quantile(None, sea(), 1, 0.9, given=given)[0, 0]
     draws = pml.conditional_draws(known(1000), sea(), given=given, random_seed=0)["column_1"][0]
-    np.testing.assert_allclose(cdf + above, 1)
+    assert_allclose(cdf + above, 1)
     for k, interval in enumerate(INTERVALS):
         kept = rows[(rows[:, 0] > interval.left) & (rows[:, 0] <= interval.right), 1]
         assert_share(kept <= 7.5, cdf[k].item())
@@ -40,7 +41,7 @@ def test_an_exceedance_is_not_two_points_and_keeps_its_precision():
     assert far.dims == ("chain", "draw")
     # Clayton's upper tail is flat, so the law given a rare exceedance is that given a rare value.
     assert HEIGHT.sf(30) < 1e-20 < PERIOD.sf(9)
-    np.testing.assert_allclose(far, 1 - points[..., 1], rtol=1e-9)
+    assert_allclose(far, 1 - points[..., 1], rtol=1e-9)
 
 
 @pytest.mark.parametrize(

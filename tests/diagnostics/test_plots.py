@@ -9,10 +9,10 @@ import pymc as pm
 import pytest
 import xarray as xr
 from matplotlib.contour import ContourSet
-from numpy.testing import assert_allclose
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.diagnostics.samples import (
     clayton,
     khoudraji_clayton,

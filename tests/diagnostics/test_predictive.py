@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.diagnostics.samples import (
     clayton,
     khoudraji_clayton,

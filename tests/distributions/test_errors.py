@@ -8,6 +8,7 @@ import pytest
 from pymc.logprob.utils import ParameterValueError
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 U = np.array([[0.2, 0.3], [0.5, 0.9], [0.7, 0.4]])
@@ -118,7 +119,7 @@ def test_values_outside_the_support():
     copula = pml.KhoudrajiClayton.dist(2.0, 0.3, 0.8)
     logp, logcdf = evaluate([pm.logp(copula, u), pm.logcdf(copula, u)])
     assert (logp == -np.inf).all()
-    np.testing.assert_allclose(np.exp(logcdf), [0, 0, 0.5, 0.5])
+    assert_allclose(np.exp(logcdf), [0, 0, 0.5, 0.5])
 
 
 @pytest.mark.parametrize(

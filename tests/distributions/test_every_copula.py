@@ -15,6 +15,7 @@ from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
 from tests import oracle
 from tests.cases import CASES
+from tests.compare import assert_allclose
 from tests.helpers import numpy_function, recorded
 
 SMOOTH = [case for case in CASES if case.smooth]
@@ -119,7 +120,7 @@ def assert_agrees_with_the_definition(case, function):
     u = inner_points(case)
     expected = functions(case).definition(u, case.typical)
     for found, wanted in zip(function(u, case.typical), expected, strict=True):
-        np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-10)
+        assert_allclose(found, wanted, rtol=1e-8, atol=1e-10)
 
 
 @over(SMOOTH)
@@ -155,7 +156,7 @@ def test_gradient_matches_finite_differences(case):
             up, down = (
                 function(u + s[: case.d], parameters + s[case.d :])[0] for s in (shift, -shift)
             )
-            np.testing.assert_allclose(slope, (up - down) / (2 * step), rtol=1e-5, atol=1e-7)
+            assert_allclose(slope, (up - down) / (2 * step), rtol=1e-5, atol=1e-7)
 
 
 @over(CASES)
@@ -197,7 +198,7 @@ def test_copula_axioms(case, data):
         np.exp(functions(case).logcdf(u, parameters)), [case.d, 2 * case.d]
     )
     assert (grounded == 0).all()
-    np.testing.assert_allclose(margins, low, rtol=1e-9)
+    assert_allclose(margins, low, rtol=1e-9)
     assert box @ (-1) ** corners.sum(axis=1) > -1e-9
 
 

@@ -10,6 +10,7 @@ from scipy import special
 
 import pymc_liebscher as pml
 from pymc_liebscher.__main__ import penguins
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, reference
 
 FAST = {"mode": "FAST_COMPILE"}
@@ -41,7 +42,7 @@ def test_r_figures(figures):
         family(figures["copula"]), figures["shapes"], family(figures["other"])
     )
     found = evaluate([pm.logp(copula, figures["u"]), pm.logcdf(copula, figures["u"])])
-    np.testing.assert_allclose(found, [figures["logp"], figures["logcdf"]], rtol=0, atol=1e-9)
+    assert_allclose(found, [figures["logp"], figures["logcdf"]], rtol=0, atol=1e-9)
 
 
 def test_r_likelihood_of_the_penguins():
@@ -103,7 +104,7 @@ def test_mixture():
     with pm.Model():
         mixture = pm.Mixture("u", [0.3, 0.7], parts(), observed=U)
     logp, *separate = evaluate([pm.logp(copula, U) for copula in (mixture, *parts())])
-    np.testing.assert_allclose(logp, special.logsumexp(separate, axis=0, b=[[0.3], [0.7]]))
+    assert_allclose(logp, special.logsumexp(separate, axis=0, b=[[0.3], [0.7]]))
     assert pm.draw(mixture, **FAST).shape == U.shape
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 import pymc_liebscher as pml
 from pymc_liebscher._compat.groups import from_groups
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 RAW = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(30, 3)), columns=list("abc"))
@@ -125,5 +126,5 @@ def test_loo_takes_rows_with_one_entry():
     with pm.Model():
         pml.RankIntervals("u", pml.Clayton.dist(pm.HalfNormal("theta")), observed=ratings)
         pm.compute_log_likelihood(idata, progressbar=False)
-    np.testing.assert_allclose(idata.log_likelihood["u"][..., :3], 0, atol=1e-11)
+    assert_allclose(idata.log_likelihood["u"][..., :3], 0, atol=1e-11)
     assert (az.loo(idata, pointwise=True).pareto_k[:3] < 0.5).all()

@@ -14,6 +14,7 @@ from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.quadrature import unit_rule
 from tests.cases import FAMILIES
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 
@@ -30,7 +31,7 @@ def test_tau_and_rho_are_their_integrals(name):
     cdf, by_u, by_v = np.exp(evaluate([copula.log_prob(point, sides) for sides in events]))
     expected = [1 - 4 * weights @ (by_u * by_v) @ weights, 12 * weights @ cdf @ weights - 3]
     found = evaluate([pml.kendall_tau(dist), pml.spearman_rho(dist)])
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    assert_allclose(found, expected, atol=1e-4)
 
 
 @pytest.mark.costly

@@ -12,6 +12,7 @@ import pymc_liebscher as pml
 from pymc_liebscher.core.copula import ABOVE, AT, BELOW
 from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 either = pytest.mark.parametrize("nu", [None, 3.5], ids=["Gaussian", "StudentT"])
@@ -49,7 +50,7 @@ def test_density_in_fifty_dimensions_with_and_without_gaps(nu):
     with_gaps = as_copula(copula).log_density_with_gaps(Point.from_u(u, 50), present)
     found = evaluate([pm.logp(copula, u), with_gaps])
     expected = [[exact_logp(nu, corr, row) for row in x] for x in (u, np.where(present, u, np.nan))]
-    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+    assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.costly
@@ -59,7 +60,7 @@ def test_a_joint_integrates_gaps_out():
     with pm.Model():
         joint = pml.Joint("x", dist(3.5, matrix(5)), [pm.Uniform.dist()] * 5, observed=u)
     expected = [exact_logp(3.5, matrix(5), row) for row in u]
-    np.testing.assert_allclose(evaluate(pm.logp(joint, u)), expected, atol=1e-9)
+    assert_allclose(evaluate(pm.logp(joint, u)), expected, atol=1e-9)
 
 
 @pytest.mark.costly
@@ -97,7 +98,7 @@ def test_draws_have_uniform_margins_and_the_tau_of_each_pair(nu):
     u, *taus = evaluate([resized, *(pml.kendall_tau(copula, pair=p) for p in pairs)], random_seed=1)
     assert stats.kstest(u, "uniform").pvalue.min() > 1e-4
     found = [stats.kendalltau(u[:, j], u[:, k]).statistic for j, k in pairs]
-    np.testing.assert_allclose(found, taus, atol=0.04)
+    assert_allclose(found, taus, atol=0.04)
 
 
 @pytest.mark.costly
@@ -114,7 +115,7 @@ def test_gradient_in_nu_and_in_a_correlation_with_gaps():
         return sum(exact_logp(3.5 + nu, matrix(4) + shift * step, row) for row in u)
 
     expected = [(total(*h) - total(*-h)) / 2e-5 for h in 1e-5 * np.eye(2)]
-    np.testing.assert_allclose(found, expected, rtol=1e-5)
+    assert_allclose(found, expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("d", [2, 4])
@@ -130,7 +131,7 @@ def test_a_factor_and_a_triangle_stand_for_their_matrix():
     corr, u = matrix(4), np.linspace(0.2, 0.7, 4)
     forms = np.linalg.cholesky(corr), corr[np.triu_indices(4, 1)]
     found = evaluate([pm.logp(dist(None, form), u) for form in forms])
-    np.testing.assert_allclose(found, exact_logp(None, corr, u))
+    assert_allclose(found, exact_logp(None, corr, u))
 
 
 def test_the_default_prior_is_uniform_over_matrices():

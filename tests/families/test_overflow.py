@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 POINTS = np.array(list(product([1e-12, 1e-5, 1e-3, 0.05, 0.4, 0.9, 1 - 1e-7], repeat=2)))
@@ -43,19 +44,19 @@ def test_a_finite_answer_is_right(name, quantity):
         numpy_function([theta], quantity(pml.Khoudraji.dist(f.dist(theta), [0.5, 0.5]), POINTS))
         for f in (TYPED[name], getattr(pml, name))
     )
-    np.testing.assert_allclose(own(2.0), ours(2.0), rtol=1e-7, atol=1e-7)
+    assert_allclose(own(2.0), ours(2.0), rtol=1e-7, atol=1e-7)
     for value in (60.0, 90.0, 200.0):
         with overflow():
             found = own(value)
         given = ~np.isnan(found)
         assert given.any()
-        np.testing.assert_allclose(found[given], ours(value)[given], rtol=1e-7, atol=1e-7)
+        assert_allclose(found[given], ours(value)[given], rtol=1e-7, atol=1e-7)
 
 
 def test_a_formula_on_the_log_scale_does_not_overflow():
     own, ours = (pml.Khoudraji.dist(f.dist(200.0), [0.5, 0.5]) for f in (STABLE, pml.Gumbel))
     found, expected = evaluate([pm.logp(own, POINTS), pm.logp(ours, POINTS)])
-    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
+    assert_allclose(found, expected, rtol=1e-7, atol=1e-7)
 
 
 def test_a_search_passes_through_overflow_unless_it_ends_there():
@@ -75,7 +76,7 @@ def test_a_conditional_quantile_is_not_misled_by_overflow():
         with pm.Model():
             family("u", 5.0)
             answers.append(pml.conditional_quantile(None, "u", 1, [0.01, 0.9], given={0: 0.3}))
-    np.testing.assert_allclose(*answers, rtol=1e-9)
+    assert_allclose(*answers, rtol=1e-9)
 
 
 @pytest.mark.costly

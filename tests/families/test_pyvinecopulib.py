@@ -10,6 +10,7 @@ from pymc_liebscher.core.copula import AT, BELOW
 from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import FAMILIES
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 pv = pytest.importorskip("pyvinecopulib")
@@ -25,5 +26,5 @@ def test_density_conditional_cdf_and_tau(name):
     *logs, tau = evaluate(
         [pm.logp(dist, u), conditional, pm.logcdf(dist, u), pml.kendall_tau(dist)]
     )
-    np.testing.assert_allclose(np.exp(logs), [other.pdf(u), other.hfunc1(u), other.cdf(u)], 1e-7)
+    assert_allclose(np.exp(logs), [other.pdf(u), other.hfunc1(u), other.cdf(u)], 1e-7)
     assert tau == pytest.approx(other.tau, abs=1e-4)

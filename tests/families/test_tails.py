@@ -15,6 +15,7 @@ from pymc_liebscher.core.point import Point
 from pymc_liebscher.distributions.variable import as_copula
 from tests import oracle
 from tests.cases import EXTREME_LEVELS, FAMILIES
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function, recorded
 
 SIDES = {"<": BELOW, "=": AT, ">": ABOVE}
@@ -33,7 +34,7 @@ def probabilities(copula, u, events, way="compiled"):
 def assert_match_oracle(label, found, cdf, points, events):
     for event, values in zip(events, found, strict=True):
         expected = recorded(f"{label} {event}", points, partial(oracle.log_prob, cdf, sides=event))
-        np.testing.assert_allclose(values, expected, rtol=1e-9, atol=1e-9, err_msg=event)
+        assert_allclose(values, expected, rtol=1e-9, atol=1e-9, err_msg=event)
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -97,4 +98,4 @@ def test_survival_gumbel_under_strong_dependence(theta):
         return oracle.Gumbel(theta)([1 - u for u in point])
 
     expected = recorded(f"survival {theta}", POINTS, partial(oracle.log_prob, mirrored, sides="=="))
-    np.testing.assert_allclose(evaluate(pm.logp(survival, POINTS)), expected, rtol=1e-9, atol=1e-9)
+    assert_allclose(evaluate(pm.logp(survival, POINTS)), expected, rtol=1e-9, atol=1e-9)

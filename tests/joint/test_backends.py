@@ -7,6 +7,7 @@ from pymc.model_graph import ModelGraph
 from pytensor.link.c.basic import CLinker
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import numpy_function
 from tests.margins.test_margins import careless_normal
 
@@ -32,12 +33,12 @@ def differences(model):
 @pytest.mark.costly
 def test_gradient_after_the_rewrites_that_pymc_makes_first(model, differences):
     found = numpy_function(model.value_vars, model.dlogp())(POINT["mu"], POINT["a"])
-    np.testing.assert_allclose(found, differences, rtol=1e-6)
+    assert_allclose(found, differences, rtol=1e-6)
 
 
 @pytest.mark.slow
 def test_gradient_on_the_default_backend(model, differences):
-    np.testing.assert_allclose(model.compile_dlogp()(POINT), differences, rtol=1e-6)
+    assert_allclose(model.compile_dlogp()(POINT), differences, rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -46,7 +47,7 @@ def test_gradient_taken_by_jax(model, differences):
     from pymc.sampling.jax import get_jaxified_logp
 
     found = jax.grad(get_jaxified_logp(model))([POINT["mu"], POINT["a"]])
-    np.testing.assert_allclose(found, differences, rtol=1e-6)
+    assert_allclose(found, differences, rtol=1e-6)
 
 
 @pytest.mark.costly

@@ -8,6 +8,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
 NAN = np.nan
@@ -66,7 +67,7 @@ def test_gaps_stay_gaps_and_add_no_variables():
         margins = [pm.Normal.dist(), pm.Poisson.dist(2)]
         x = pml.Joint("x", pml.Frank.dist(pm.Normal("theta")), margins, observed=table)
     assert [rv.name for rv in model.basic_RVs] == ["theta", "x"]
-    np.testing.assert_array_equal(model.rvs_to_values[x].data, [[1.5, NAN], [NAN, 2], [2, 3]])
+    assert_array_equal(model.rvs_to_values[x].data, [[1.5, NAN], [NAN, 2], [2, 3]], equal_nan=True)
     assert model.coords[model.named_vars_to_dims["x"][-1]] == ("a", "b")
     assert "Joint" in model.str_repr()
     pd.testing.assert_frame_equal(table, before)
@@ -78,7 +79,7 @@ def test_censored_columns_are_matched_by_name():
     with pm.Model() as model:
         pml.Joint("x", pml.Independence.dist(), normals(), codes, observed=table)
     expected = stats.norm.logsf([1, 2]) + np.array([stats.norm.logpdf(0.5), 0])
-    np.testing.assert_allclose(evaluate(model.logp(sum=False))[0], expected)
+    assert_allclose(evaluate(model.logp(sum=False))[0], expected)
 
 
 def test_data_and_censoring_follow_set_data():
@@ -87,9 +88,7 @@ def test_data_and_censoring_follow_set_data():
         pml.Joint("x", pml.Clayton.dist(2.0), normals(), codes, observed=data)
         pm.set_data({"data": ROWS[:2], "codes": [[1, 0], [0, -1]]})
     fixed = pml.Joint.dist(pml.Clayton.dist(2.0), normals(), [[1, 0], [0, -1]])
-    np.testing.assert_allclose(
-        evaluate(model.logp(sum=False))[0], evaluate(pm.logp(fixed, ROWS[:2]))
-    )
+    assert_allclose(evaluate(model.logp(sum=False))[0], evaluate(pm.logp(fixed, ROWS[:2])))
 
 
 @pytest.mark.slow
@@ -103,7 +102,7 @@ def test_a_free_variable_is_sampled_on_the_real_line():
     rows = grid.reshape(-1, 2)
     assert np.exp([logp(row) for row in rows]).sum() * 0.5 == pytest.approx(1, abs=0.005)
     start = evaluate(pm.distributions.distribution.support_point(x))
-    np.testing.assert_allclose(start, [3 * np.sqrt(np.log(2)), stats.truncnorm.median(-1, 2)])
+    assert_allclose(start, [3 * np.sqrt(np.log(2)), stats.truncnorm.median(-1, 2)])
 
 
 def test_as_a_mixture_component():
@@ -111,14 +110,14 @@ def test_as_a_mixture_component():
     found, *each = evaluate(
         [pm.logp(x, ROWS) for x in (pm.Mixture.dist([0.3, 0.7], parts), *parts)]
     )
-    np.testing.assert_allclose(np.exp(found), np.dot([0.3, 0.7], np.exp(each)))
+    assert_allclose(np.exp(found), np.dot([0.3, 0.7], np.exp(each)))
 
 
 def test_rank_intervals_keep_mid_ranks_and_draw_uniforms():
     table = pd.DataFrame({"a": [1, 1, 2, NAN], "b": [5, 7, 7, 9]})
     with pm.Model() as model:
         u = pml.RankIntervals("u", pml.Clayton.dist(2.0), observed=table)
-    np.testing.assert_array_equal(model.rvs_to_values[u].data, pml.pseudo_observations(table))
+    assert_array_equal(model.rvs_to_values[u].data, pml.pseudo_observations(table), equal_nan=True)
     draw = numpy_function([], u, random_seed=0)
     draws = np.concatenate([draw() for _ in range(200)])
     assert stats.kstest(draws[:, 0], "uniform").pvalue > 0.001

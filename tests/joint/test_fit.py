@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 import pymc_liebscher as pml
 from pymc_liebscher import progress
+from tests.compare import assert_allclose, assert_same_answer
 from tests.diagnostics.samples import khoudraji_clayton, predictive_result, result
 
 U = pd.DataFrame(khoudraji_clayton(np.random.default_rng(0), 40), columns=["a", "b"])
@@ -61,7 +62,7 @@ def test_other_rows_and_minibatches_may_be_asked_about():
     expected = QUESTIONS["cdf"](FIT, model=model_of(U))
     batch = pm.Minibatch(U.to_numpy(), batch_size=10)
     for model in model_of(U[:7]), model_of(batch, total_size=40):
-        xr.testing.assert_allclose(QUESTIONS["cdf"](FIT, model=model), expected)
+        assert_same_answer(QUESTIONS["cdf"](FIT, model=model), expected)
 
 
 @pytest.mark.costly
@@ -93,7 +94,7 @@ def test_margins_given_after_a_fit_keep_its_names_and_show_its_data():
         joint = pml.Joint.dist(pml.KhoudrajiClayton.dist(model["theta"], 0.4, 0.9), MARGINS)
         ax = pml.plot_return_periods(FIT, joint)
     heights = ax.collections[0].get_offsets()[:, 0]
-    np.testing.assert_allclose(heights, stats.weibull_min.ppf(U.a, 2, scale=3))
+    assert_allclose(heights, stats.weibull_min.ppf(U.a, 2, scale=3))
     assert ax.get_xlabel() == "a"
 
 
@@ -128,7 +129,7 @@ def test_an_interval_of_counts_minds_its_ends():
     joint = pml.Joint.dist(pml.Clayton.dist(2.0), [pm.Poisson.dist(3.0), MARGINS[1]])
     givens = [3, pd.Interval(2, 3), pd.Interval(3, 4, "left"), pd.Interval(2, 4, "neither")]
     found = [pml.conditional_cdf(None, joint, {1: 7}, given={0: g}).item() for g in givens]
-    np.testing.assert_allclose(found, found[0], rtol=1e-12)
+    assert_allclose(found, found[0], rtol=1e-12)
 
 
 def test_a_number_that_is_both_a_name_and_a_position_is_refused():

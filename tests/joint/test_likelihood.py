@@ -12,6 +12,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 from tests.joint import oracle
 
@@ -31,7 +32,7 @@ def every_way(row):
 
 
 def assert_close(found, expected, tolerance=1e-9):
-    np.testing.assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
+    assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
 
 
 @pytest.mark.costly
@@ -139,8 +140,8 @@ def test_differences_that_cancel_in_three_dimensions():
     def exact(theta):
         return oracle.log_likelihood(oracle.clayton(theta), cdfs, rows, codes, (2,), 300)
 
-    np.testing.assert_allclose(found, exact(2), atol=1e-4, rtol=0)
-    np.testing.assert_allclose(slope, (exact(2.001) - exact(1.999)).sum() / 0.002, rtol=1e-3)
+    assert_allclose(found, exact(2), atol=1e-4, rtol=0)
+    assert_allclose(slope, (exact(2.001) - exact(1.999)).sum() / 0.002, rtol=1e-3)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate
 from tests.joint import oracle
 
@@ -68,7 +69,7 @@ def test_exceedances_down_to_the_rarest(model, kind):
     for point, row in enumerate(zip(heights, periods, strict=True)):
         ways = [(1, 1)] if kind == "and" else [(1, 1), (1, -1), (-1, 1)]
         expected = float(sum(exact_probability(5, row, codes) for codes in ways))
-        np.testing.assert_allclose(found[1, 1, point], expected, rtol=1e-9)
+        assert_allclose(found[1, 1, point], expected, rtol=1e-9)
     assert found[1, 1, 1] < 2e-8
 
 
@@ -82,7 +83,7 @@ def test_rare_exceedance_of_three_thresholds(trivariate):
     with mp.workdps(50):
         expected = float(oracle.probability(oracle.clayton(2), cdfs, row, (1, 1, 1)))
     assert expected < 1e-8
-    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    assert_allclose(found, expected, rtol=1e-6)
 
 
 def test_return_periods_on_a_grid(model):
@@ -90,10 +91,8 @@ def test_return_periods_on_a_grid(model):
     with model:
         found = pml.return_period(posterior(theta=THETAS), model["sea"], grid, events_per_year=4)
     assert found.dims == ("chain", "draw", "h", "t")
-    np.testing.assert_allclose(
-        found[0, 1, 2, 0], 1 / float(4 * exact_probability(3, [6, 9], (1, 1)))
-    )
-    np.testing.assert_allclose(found[:, :, 0, 1], 1 / (4 * stats.norm.sf(2)))
+    assert_allclose(found[0, 1, 2, 0], 1 / float(4 * exact_probability(3, [6, 9], (1, 1))))
+    assert_allclose(found[:, :, 0, 1], 1 / (4 * stats.norm.sf(2)))
 
 
 def test_conditional_cdf_and_exceedance(model):
@@ -106,7 +105,7 @@ def test_conditional_cdf_and_exceedance(model):
             exact_probability(3, [height, t], (0, c)) / total for t, c in [(9, -1), (22, 1)]
         ]
         found = [below[0, 1, point], above[0, 1, point]]
-        np.testing.assert_allclose(found, np.array(expected, dtype=float), rtol=1e-9)
+        assert_allclose(found, np.array(expected, dtype=float), rtol=1e-9)
 
 
 def test_conditional_quantiles_invert_the_cdf(model):
@@ -116,9 +115,9 @@ def test_conditional_quantiles_invert_the_cdf(model):
     values = {"period": found}
     below = pml.conditional_cdf(idata, "sea", values, given=given, model=model)
     above = pml.exceedance_probability(idata, "sea", values, given=given, model=model)
-    np.testing.assert_allclose(below / found.probability, 1, rtol=1e-6)
+    assert_allclose(below / found.probability, 1, rtol=1e-6)
     # A log-probability of -100 rounds at 1e-14, a millionth of the upper tail.
-    np.testing.assert_allclose(above / (1 - found.probability), 1, rtol=1e-5)
+    assert_allclose(above / (1 - found.probability), 1, rtol=1e-5)
 
 
 @pytest.mark.costly
@@ -159,7 +158,7 @@ def test_rosenblatt_of_censored_counts_with_gaps_is_uniform():
     idata = posterior(theta=[[4.0, 1.0]])
     found = pml.rosenblatt(idata, "sea", order=["period", "height"], model=model, random_seed=0)
     assert found.dims == ("chain", "draw", "sea_dim_0", "sea_dim_1")
-    np.testing.assert_array_equal(found[0, 0].isnull(), np.isnan(rows))
+    assert_array_equal(found[0, 0].isnull(), np.isnan(rows))
     right, wrong = found.values[0, :, 100:]
     assert min(stats.kstest(column, "uniform").pvalue for column in right.T) > 0.001
     assert stats.kendalltau(*right.T).pvalue > 0.001 > stats.kendalltau(*wrong.T).pvalue
@@ -169,7 +168,7 @@ def test_rosenblatt_of_new_rows_matches_columns_by_name(model):
     data = pd.DataFrame({"period": [9.0], "height": [4.0]})
     found = pml.rosenblatt(posterior(theta=THETAS), "sea", data, model=model)[0, 1, 0]
     second = exact_probability(3, [4, 9], (0, -1)) / exact_probability(3, [4, NAN], None)
-    np.testing.assert_allclose(found, [float(CDFS[0](4)), float(second)], rtol=1e-9)
+    assert_allclose(found, [float(CDFS[0](4)), float(second)], rtol=1e-9)
 
 
 def test_covariates_follow_set_data():
@@ -187,7 +186,7 @@ def test_covariates_follow_set_data():
             pml.conditional_cdf(posterior(theta=THETAS), "x", {"a": [0, 1]}, given={})
     assert list(found.year) == [2005, 2006, 2007]
     expected = THETAS[..., None] * [5, 6, 7] + 0.6 * np.arange(3) + 0.8 * stats.norm.ppf(0.9)
-    np.testing.assert_allclose(found, expected, rtol=1e-8)
+    assert_allclose(found, expected, rtol=1e-8)
 
 
 def test_a_singular_copula_with_and_without_margins():
@@ -206,9 +205,9 @@ def test_a_singular_copula_with_and_without_margins():
         draws = pml.conditional_draws(
             constant_posterior(0.3, 500), copula, given={0: 0.5}, random_seed=0
         )
-    np.testing.assert_allclose(both, (u > [0.7, 0.8]).all(axis=1).mean(), atol=4 * 0.0008)
-    np.testing.assert_allclose(rare, 1e-8 * (0.3 + 0.2), rtol=1e-6)
-    np.testing.assert_allclose(scaled, 1 / both)
+    assert_allclose(both, (u > [0.7, 0.8]).all(axis=1).mean(), atol=4 * 0.0008)
+    assert_allclose(rare, 1e-8 * (0.3 + 0.2), rtol=1e-6)
+    assert_allclose(scaled, 1 / both)
     near = u[abs(u[:, 0] - 0.5) < 0.005, 1]
     on_curve = np.isclose(draws["column_1"], 0.5 ** (0.3 / 0.8)).mean()
     assert abs(on_curve - (abs(near - 0.5 ** (0.3 / 0.8)) < 0.003).mean()) < 4 * 0.025

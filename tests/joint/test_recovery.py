@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 
 TRUTH = {"theta": 2.0, "shape": 3.0, "level": 7.0, "slope": 0.5, "sigma": 0.4}
@@ -90,7 +91,7 @@ def test_results_show_the_gaps_and_have_one_log_likelihood_a_row(model, idata):
     point = {name: few.posterior[name].values[0, 0] for name in TRUTH}
     gap = idata.observed_data["y"].values[::10, 0]
     law = stats.gamma(point["shape"])
-    np.testing.assert_allclose(logp[0, 0, ::10], np.where(gap < 4, law.logpdf(gap), law.logsf(4)))
+    assert_allclose(logp[0, 0, ::10], np.where(gap < 4, law.logpdf(gap), law.logsf(4)))
 
 
 def test_predictive_draws_are_complete_and_follow_new_covariates(model, idata):
@@ -104,7 +105,7 @@ def test_predictive_draws_are_complete_and_follow_new_covariates(model, idata):
     y = draws.predictions["y"]
     assert prior.prior_predictive["y"].shape == (1, 5, N, 2)
     assert y.sel(column="a").max() > 4
-    np.testing.assert_allclose(np.log(y.sel(column="b")).mean(["chain", "draw"]), [7, 9], atol=0.6)
+    assert_allclose(np.log(y.sel(column="b")).mean(["chain", "draw"]), [7, 9], atol=0.6)
 
 
 @pytest.mark.slow

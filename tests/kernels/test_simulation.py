@@ -10,6 +10,7 @@ from pymc_liebscher.abc.summaries import plan_summaries, raw_summaries
 from pymc_liebscher.kernels.exponentials import GOLDEN, exponentials, log_gammas, mix
 from pymc_liebscher.kernels.ranks import order_uniforms
 from pymc_liebscher.kernels.simulation import draw_shocks, hilbert_distances
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate
 
 
@@ -23,7 +24,7 @@ def test_exponentials_are_logarithms_of_uniforms():
     assert stats.kstest(x, "expon").pvalue > 1e-3
     states = np.uint64(mix(np.uint64(1))) + np.arange(5000, dtype="uint64") * GOLDEN
     u = np.array([(mix(state) >> 12) + 0.5 for state in states]) * 2.0**-52
-    np.testing.assert_allclose(x[:5000], -np.log(u), rtol=1e-14)
+    assert_allclose(x[:5000], -np.log(u), rtol=1e-14)
 
 
 @pytest.mark.parametrize("shape", [0.002, 0.4, 1.0, 7.0, 1e8])
@@ -48,7 +49,7 @@ def test_orders_as_argsort_does(n):
     x[0, 0], x[1, -1] = 0, np.inf
     order = np.empty(x.shape, np.uint32)
     assert order_uniforms(x, order)
-    np.testing.assert_array_equal(order, np.argsort(-x))
+    assert_array_equal(order, np.argsort(-x))
 
 
 @pytest.mark.parametrize("d", [2, 4])
@@ -97,7 +98,7 @@ def test_raw_summaries_follow_their_definition():
 
     square, polar, blocks, clumping = np.split(raw_summaries(u, plan_summaries(2)), [64, 128, 160])
     expected = hats(warped[:, 0], 8).T @ hats(warped[:, 1], 8), hats(angle, 16).T @ hats(radius, 4)
-    np.testing.assert_allclose([square, polar], [grid.ravel() for grid in expected], atol=1e-8)
+    assert_allclose([square, polar], [grid.ravel() for grid in expected], atol=1e-8)
     bins = (256 * angle).astype(int)
     assert clumping == pytest.approx(10 * np.log(1 + (bins == bins[:, None]).sum() - 640))
-    np.testing.assert_allclose(blocks, 10 * np.sort(angle).reshape(32, -1).sum(axis=1), atol=0.06)
+    assert_allclose(blocks, 10 * np.sort(angle).reshape(32, -1).sum(axis=1), atol=0.06)

@@ -12,6 +12,7 @@ from scipy import stats
 import pymc_liebscher as pml
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.margins.reading import as_margin
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import numpy_function
 
 
@@ -124,11 +125,11 @@ def test_values_gradients_and_quantiles_match_mpmath(name, parameters):
                 moved = [*centre[:i], value + step, *centre[i + 1 :]]
                 expected.append((logs(moved) - expected[0]) / step)
         expected, found = np.array(expected, dtype=float).T, np.array(at_point(x, *parameters))
-        np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-9, atol=1e-300)
-        np.testing.assert_allclose(expected[1, 0] - expected[2, 0], logit, rtol=1e-9, atol=1e-9)
+        assert_allclose(found[:, 0], expected[:, 0], rtol=1e-9, atol=1e-300)
+        assert_allclose(expected[1, 0] - expected[2, 0], logit, rtol=1e-9, atol=1e-9)
         # A slope below 1e-150 may underflow on its way.
         scale = np.abs(expected[:, 1:]).max(axis=1, keepdims=True) + 1e-150
-        np.testing.assert_allclose(found[:, 1:] / scale, expected[:, 1:] / scale, atol=1e-9)
+        assert_allclose(found[:, 1:] / scale, expected[:, 1:] / scale, atol=1e-9)
     assert tried >= 3
 
 
@@ -140,16 +141,16 @@ def test_the_whole_line_matches_scipy(name, parameters):
     x = np.array([-np.inf, *np.linspace(-7.01, 8, 31), np.inf, np.nan])
     logp, logcdf, _ = plain(x, *map(float, parameters))
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(np.exp(logp[1:-2]), law.pdf(x[1:-2]), rtol=1e-9, atol=1e-300)
-        np.testing.assert_allclose(np.exp(logcdf), law.cdf(x), rtol=1e-9, atol=1e-15)
-    np.testing.assert_array_equal(logp[[0, -2, -1]], [-np.inf, -np.inf, np.nan])
+        assert_allclose(np.exp(logp[1:-2]), law.pdf(x[1:-2]), rtol=1e-9, atol=1e-300)
+        assert_allclose(np.exp(logcdf), law.cdf(x), rtol=1e-9, atol=1e-15, equal_nan=True)
+    assert_array_equal(logp[[0, -2, -1]], [-np.inf, -np.inf, np.nan], equal_nan=True)
 
     q = np.array([-0.1, 0, 1e-6, 0.3, 0.5, 1 - 1e-6, 1, 1.1])
     expected = law.ppf(q)
     if name == "PearsonIII" and parameters[2]:
         # SciPy takes the support for the whole line.
         expected[1 if parameters[2] > 0 else -2] = parameters[0] - 2 * parameters[1] / parameters[2]
-    np.testing.assert_allclose(plain(q, *map(float, parameters))[2], expected, 1e-9, 1e-12)
+    assert_allclose(plain(q, *map(float, parameters))[2], expected, 1e-9, 1e-12, equal_nan=True)
 
 
 def test_pearson_quantiles_converge_for_any_skew():
@@ -164,7 +165,7 @@ def test_pearson_quantiles_converge_for_any_skew():
     with np.errstate(all="ignore"):
         found = np.log(law.cdf(x)) - np.log(law.sf(x))
     assert np.isfinite(x).all()
-    np.testing.assert_allclose(found[keep], logits[keep], rtol=1e-9, atol=1e-9)
+    assert_allclose(found[keep], logits[keep], rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("power", [0.1, 1.0, 500.0])
@@ -172,7 +173,7 @@ def test_weibull_by_median_and_spread(power):
     dist = pml.ExponentiatedWeibull.dist(median=3.0, spread=0.4, power=power, loc=1.0)
     alpha, beta, *_ = numpy_function([], dist.owner.inputs[2:])()
     low, median, high = stats.exponweib.ppf(stats.norm.cdf([-1, 0, 1]), power, alpha, 1, beta)
-    np.testing.assert_allclose([median, np.log((high - 1) / (low - 1)) / 2], [3, 0.4], rtol=1e-9)
+    assert_allclose([median, np.log((high - 1) / (low - 1)) / 2], [3, 0.4], rtol=1e-9)
 
 
 @pytest.mark.costly
@@ -187,5 +188,5 @@ def test_quantiles_are_smooth_through_a_shape_of_zero(name):
     (below, *_), (found, drawn, slope), (above, *_) = (
         function(shapes + step) for step in (-1e-6, 0, 1e-6)
     )
-    np.testing.assert_allclose(slope, (above - below).sum(axis=0) / 2e-6, rtol=1e-6)
-    np.testing.assert_allclose(drawn, found, rtol=1e-8)
+    assert_allclose(slope, (above - below).sum(axis=0) / 2e-6, rtol=1e-6)
+    assert_allclose(drawn, found, rtol=1e-8)

@@ -11,6 +11,7 @@ import pymc_liebscher as pml
 from pymc_liebscher.core.levels import is_one, is_zero
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.margins.reading import as_margin
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 
@@ -128,8 +129,8 @@ def test_cdf_is_right_on_the_whole_line(name):
     minus_log_u, log_rest, zero, one = evaluate(
         [level.x, level.log_rest, is_zero(level), is_one(level)]
     )
-    np.testing.assert_allclose(np.exp(-minus_log_u), law.cdf(x), atol=1e-9)
-    np.testing.assert_allclose(np.exp(log_rest), law.sf(x), atol=1e-9)
+    assert_allclose(np.exp(-minus_log_u), law.cdf(x), atol=1e-9)
+    assert_allclose(np.exp(log_rest), law.sf(x), atol=1e-9)
     assert zero[x < law.support()[0] - 1].all()
     assert one[x > law.support()[1]].all()
 
@@ -139,7 +140,7 @@ def test_draws_lie_inside_the_support(name):
     make, law = TEXTBOOK[name]
     u = np.array([1e-7, 0.3, 0.7, 1 - 1e-7])
     draws = evaluate(as_margin(make(), "margin").from_uniform(Coordinate.from_u(u)))
-    np.testing.assert_allclose(draws, law.ppf(u), rtol=1e-7)
+    assert_allclose(draws, law.ppf(u), rtol=1e-7)
 
 
 def test_support_moves_with_the_parameters():
@@ -147,7 +148,7 @@ def test_support_moves_with_the_parameters():
     level = as_margin(pareto(mu, 2.0, xi), "margin").tails(pt.as_tensor(np.float64(43)))
     mu_values, xi_values = np.array([30, 30, 30, 50, -9.0]), np.array([-0.23, -0.1, 0.2, -0.3, -1])
     found = np.exp(numpy_function([mu, xi], level.log_rest)(mu_values, xi_values))
-    np.testing.assert_allclose(found, stats.genpareto.sf(43, xi_values, mu_values, 2), rtol=1e-9)
+    assert_allclose(found, stats.genpareto.sf(43, xi_values, mu_values, 2), rtol=1e-9)
 
 
 @pytest.mark.costly
@@ -157,7 +158,7 @@ def test_impossible_entries_have_no_likelihood():
     censored = np.array([[1, 0], [-1, 0], [-1, 0], [0, 0], [0, 0]])
     joint = pml.Joint.dist(pml.Clayton.dist(2.0), margins, censored)
     expected = [-np.inf, stats.norm.logpdf(0), -np.inf, -np.inf, -np.inf]
-    np.testing.assert_allclose(evaluate(pm.logp(joint, rows)), expected)
+    assert_allclose(evaluate(pm.logp(joint, rows)), expected)
 
 
 def normal_logp(x):
@@ -206,7 +207,7 @@ def test_parameters_that_break_the_formulas_give_no_probability():
     xi = pt.dscalar()
     level = as_margin(gev(100.0, 5.0, xi), "margin").tails(pt.as_tensor(np.float64(130)))
     function = numpy_function([xi], pt.exp(level.log_rest))
-    np.testing.assert_allclose(function(1e-6), 0.002476, rtol=1e-3)
+    assert_allclose(function(1e-6), 0.002476, rtol=1e-3)
     with pytest.raises(ParameterValueError, match="support_point"):
         function(0.0)
 
@@ -232,14 +233,14 @@ def test_derived_formulas_take_parameters_of_any_shape(shape, size):
         [margin.log_density(pt.as_tensor(x)), pt.exp(-margin.tails(pt.as_tensor(x)).x)]
     )
     law = stats.weibull_min(2, 40, scale)
-    np.testing.assert_allclose(found, [law.logpdf(x), law.cdf(x)], rtol=1e-6)
+    assert_allclose(found, [law.logpdf(x), law.cdf(x)], rtol=1e-6)
 
 
 def test_predictions_end_with_a_textbook_support():
     joint = pml.Joint.dist(pml.Gumbel.dist(2.0), [pareto(30.0, 2.0, -0.23), pm.Normal.dist()])
     levels, law = np.array([20, 33, 38.69, 45]), stats.genpareto(-0.23, 30, 2)
     found = pml.exceedance_probability(None, joint, {0: levels})
-    np.testing.assert_allclose(found[0, 0], law.sf(levels), rtol=1e-7)
+    assert_allclose(found[0, 0], law.sf(levels), rtol=1e-7)
 
 
 @pytest.mark.costly
@@ -258,7 +259,7 @@ def test_a_search_for_a_quantile_keeps_nan():
     mu = pt.dvector()
     margin = as_margin(pm.Laplace.dist(mu, 1.0), "margin")
     found = numpy_function([mu], margin.quantile(Coordinate.from_u(0.5)))([np.nan, 3])
-    np.testing.assert_allclose(found, [np.nan, 3])
+    assert_allclose(found, [np.nan, 3], equal_nan=True)
 
 
 @pytest.mark.parametrize("name", ["GenExtreme", "GenPareto"])
@@ -269,4 +270,4 @@ def test_the_versions_of_pymc_extras_are_margins(name):
         as_margin(getattr(package, name).dist(30.0, 2.0, -0.23), "margin").tails(x).log_rest
         for package in (theirs, pml)
     ]
-    np.testing.assert_allclose(*np.exp(evaluate(found)), rtol=1e-7)
+    assert_allclose(*np.exp(evaluate(found)), rtol=1e-7)

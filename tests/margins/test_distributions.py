@@ -10,6 +10,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 # Each has three values of its shape, which make a batch.
@@ -42,9 +43,9 @@ def test_a_free_variable_starts_at_its_median_on_the_whole_line(name):
     outputs = [*model.replace_rvs_by_values([x]), *model.logp(sum=False)]
     function = numpy_function([position], outputs)
     start = model.initial_point()[position.name]
-    np.testing.assert_allclose(function(start)[0], law.median(), rtol=1e-9)
+    assert_allclose(function(start)[0], law.median(), rtol=1e-9)
     (below, _), (_, logp), (above, _) = (function(start + 1 + h) for h in (-1e-5, 0, 1e-5))
-    np.testing.assert_allclose(np.exp(logp), (law.cdf(above) - law.cdf(below)) / 2e-5, rtol=1e-6)
+    assert_allclose(np.exp(logp), (law.cdf(above) - law.cdf(below)) / 2e-5, rtol=1e-6)
     assert name in model.str_repr()
 
 
@@ -64,7 +65,7 @@ def test_wrappers_use_both_tails():
         law.logpdf(3) - 3,
         law.logpdf(3),
     ]
-    np.testing.assert_allclose(evaluate(wrapped), expected, rtol=1e-6)
+    assert_allclose(evaluate(wrapped), expected, rtol=1e-6)
 
 
 def test_as_margins_they_end_where_they_should():
@@ -72,7 +73,7 @@ def test_as_margins_they_end_where_they_should():
     rows = np.array([[45, 100], [20, 100], [33, np.nan], [np.nan, 130]])
     joint = pml.Joint.dist(pml.Gumbel.dist(2.0), margins, [[1, 0], [1, 0], [0, 0], [0, 1]])
     expected = [-np.inf, -np.log(5) - 1, stats.genpareto.logpdf(33, -0.23, 30, 2), np.log(0.002476)]
-    np.testing.assert_allclose(evaluate(pm.logp(joint, rows)), expected, rtol=1e-4)
+    assert_allclose(evaluate(pm.logp(joint, rows)), expected, rtol=1e-4)
 
 
 def test_slopes_are_finite_outside_the_support():
@@ -80,7 +81,7 @@ def test_slopes_are_finite_outside_the_support():
     dist = pml.GenPareto.dist(parameters[0], parameters[1], parameters[2])
     total = pm.logcdf(dist, [50, np.inf]).sum() + pm.logccdf(dist, [-np.inf, 20, 30]).sum()
     found = numpy_function([parameters], [total, pt.grad(total, parameters)])([30, 2, -0.23])
-    np.testing.assert_allclose(np.hstack(found), 0, atol=1e-300)
+    assert_allclose(np.hstack(found), 0, atol=1e-300)
 
 
 @pytest.mark.parametrize(
@@ -127,5 +128,5 @@ def test_compiled_formulas_agree(name, mode):
     expected = numpy_function([symbol], outputs)(shape)
     *found, draws = pm.compile([symbol], [*outputs, dist], mode=mode, random_seed=0)(shape)
     for a, b in zip(found, expected, strict=True):
-        np.testing.assert_allclose(a, b, rtol=1e-9)
+        assert_allclose(a, b, rtol=1e-9)
     assert np.isfinite(law.logpdf(draws)).all()

@@ -14,6 +14,7 @@ from pymc_liebscher.core.levels import logit
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.margins.incomplete import beta_tails, gamma_tails
 from pymc_liebscher.margins.reading import as_margin
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 # PyMC 5 warns of its own call when it truncates a distribution without an icdf.
@@ -324,8 +325,8 @@ def test_log_odds_and_their_gradient(example):
                 moved = [*centre[:i], value * (1 + mp.mpf(1e-25)), *centre[i + 1 :]]
                 expected.append((exact(point, moved) - expected[0]) / (value * 1e-25))
         expected, tolerance = np.array(expected, dtype=float), example.tolerance
-        np.testing.assert_allclose(found[0], expected[0], rtol=tolerance, atol=tolerance)
-        np.testing.assert_allclose(found[1:], expected[1:], rtol=100 * tolerance, atol=tolerance)
+        assert_allclose(found[0], expected[0], rtol=tolerance, atol=tolerance)
+        assert_allclose(found[1:], expected[1:], rtol=100 * tolerance, atol=tolerance)
 
 
 @pytest.mark.parametrize("example", INVERSIONS, indirect=True)
@@ -336,7 +337,7 @@ def test_quantile_undoes_the_cdf(example):
     level = margin.tails(pt.as_tensor(points))
     if margin.discrete:
         level = Coordinate.from_log_x(level.log_x + 1e-9)
-    np.testing.assert_allclose(evaluate(margin.quantile(level)), points, rtol=1e-7, atol=1e-12)
+    assert_allclose(evaluate(margin.quantile(level)), points, rtol=1e-7, atol=1e-12)
 
 
 @pytest.mark.parametrize("example", INVERSIONS, indirect=True)
@@ -365,7 +366,7 @@ def test_incomplete_functions_over_their_range():
     )
     # The terms of the prefactor reach 1e6, and round at 1e-10.
     for values, law, at in zip(found, [stats.gamma(a), stats.beta(a, b)], [x, y], strict=True):
-        np.testing.assert_allclose(values, np.log(law.cdf(at) / law.sf(at)), atol=1e-7, rtol=0)
+        assert_allclose(values, np.log(law.cdf(at) / law.sf(at)), atol=1e-7, rtol=0)
 
 
 @pytest.mark.parametrize(
@@ -404,7 +405,7 @@ def test_the_cdf_rises_from_zero_to_one_along_the_whole_line(example):
     x = x[abs(x) < 1e16] if margin.discrete else x
     u = evaluate(margin.tails(pt.as_tensor(x)).u)
     assert (np.diff(u) > -1e-15).all()
-    np.testing.assert_allclose(u[[0, -1]], [0, 1], atol=1e-15)
+    assert_allclose(u[[0, -1]], [0, 1], atol=1e-15)
 
 
 @pytest.mark.costly
@@ -421,4 +422,4 @@ def test_scipy_and_shifted_margins_predict_and_fit():
         answers.append(
             np.hstack([*fit, pml.conditional_quantile(None, joint, 0, 0.9, given={1: 1})[0]])
         )
-    np.testing.assert_allclose(*answers, rtol=1e-9)
+    assert_allclose(*answers, rtol=1e-9)

@@ -21,4 +21,4 @@ def assert_is_mean(value, samples):
     """Allow four standard errors, and for an event never seen a few expected occurrences."""
     samples = np.asarray(samples, dtype=float)
     slack = 4 * samples.std(axis=0) / np.sqrt(len(samples)) + 4 * samples.max() / len(samples)
-    np.testing.assert_array_less(np.abs(value - samples.mean(axis=0)), slack + 1e-12)
+    assert np.all(np.abs(value - samples.mean(axis=0)) < slack + 1e-12)

@@ -12,6 +12,7 @@ from pytensor.scan.op import Scan
 
 import pymc_liebscher as pml
 from pymc_liebscher.measures.quadrature import SMALL_BATCH
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 from tests.measures.copulas import Tawn, minimum, slow
 from tests.measures.oracles import assert_is_mean, cdf_function, simulate
@@ -44,7 +45,7 @@ def test_a_marginal_copula_is_the_law_of_those_columns():
 def test_pair_picks_two_coordinates():
     pair = pml.Khoudraji.dist(pml.Gumbel.dist(3.0), [0.9, 0.3], minimum())
     picked = evaluate([measure(trio(), pair=(2, 0)) for measure in MEASURES])
-    np.testing.assert_allclose(picked, evaluate([measure(pair) for measure in MEASURES]))
+    assert_allclose(picked, evaluate([measure(pair) for measure in MEASURES]))
 
 
 @pytest.mark.parametrize("family", [slow(pml.Clayton), slow(pml.Gumbel)])
@@ -61,7 +62,7 @@ def test_a_large_batch_equals_its_members(family):
     inputs = pt.dscalars(2)
     single = numpy_function(inputs, measures(*inputs))
     for i, j in [(0, -1), (1, 5)]:
-        np.testing.assert_allclose(batch[:, i, j], single(thetas[j], ps[i, 0]), atol=1e-9)
+        assert_allclose(batch[:, i, j], single(thetas[j], ps[i, 0]), atol=1e-9)
 
 
 def test_a_large_batch_takes_a_loop_with_the_same_result():
@@ -70,13 +71,13 @@ def test_a_large_batch_takes_a_loop_with_the_same_result():
     loops = [any(v.owner and isinstance(v.owner.op, Scan) for v in ancestors([t])) for t in taus]
     assert loops == [True, False]
     looped, direct = evaluate(taus)
-    np.testing.assert_allclose(looped[1:], direct)
+    assert_allclose(looped[1:], direct)
 
 
 def test_a_batch_of_unknown_length_of_an_own_family():
     theta = pt.dvector()
     tau = numpy_function([theta], pml.kendall_tau(Tawn.dist(theta, 1.0, 1.0)))([2.0, 5.0])
-    np.testing.assert_allclose(tau, [0.5, 0.8], atol=1e-6)
+    assert_allclose(tau, [0.5, 0.8], atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["copula", "Simulator", "Joint"])
@@ -94,7 +95,7 @@ def test_a_model_variable_gives_a_scalar_of_the_parameters_alone(kind):
         tau = pml.kendall_tau(variable)
     assert set(ancestors([tau], blockers=[theta])) & set(model.basic_RVs) == {theta}
     found, expected = numpy_function([theta], [tau, pml.kendall_tau(copula)])(5.0)
-    np.testing.assert_allclose(found, expected, strict=True)
+    assert_allclose(found, expected, strict=True)
 
 
 @pytest.mark.costly
@@ -128,7 +129,7 @@ def test_every_measure_compiles(mode, shape):
     value = np.full((3,) * len(shape), 4.0)
     compiled = pm.compile([theta], outputs, mode=mode)(value)
     for found, expected in zip(compiled, numpy_function([theta], outputs)(value), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-8)
+        assert_allclose(found, expected, atol=1e-8)
 
 
 def test_a_parameter_out_of_range_is_refused():

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 from tests.measures.copulas import (
     THREE_CURVES,
@@ -73,7 +74,7 @@ FORMULAS = [
 def test_families_match_their_special_functions(measure, family, thetas, formula):
     with mp.workdps(30):
         expected = [float(formula(mp.mpf(theta))) for theta in thetas]
-    np.testing.assert_allclose(evaluate(measure(family.dist(thetas))), expected, atol=1e-7)
+    assert_allclose(evaluate(measure(family.dist(thetas))), expected, atol=1e-7)
 
 
 @pytest.mark.costly
@@ -94,7 +95,7 @@ def test_families_match_their_special_functions(measure, family, thetas, formula
 )
 def test_quadrature_matches_closed_forms(build):
     copula = build()
-    np.testing.assert_allclose(both(disguised(copula)), both(copula), atol=PROMISE, rtol=0)
+    assert_allclose(both(disguised(copula)), both(copula), atol=PROMISE, rtol=0)
 
 
 def test_comonotonic_times_clayton_matches_adaptive_integration():
@@ -121,7 +122,7 @@ def test_small_khoudraji_clayton_graph_equals_the_general_one():
     exponents = np.stack([1 - shapes, shapes], axis=-1)
     general = pml.Liebscher.dist([pml.Independence.dist(), pml.Clayton.dist(theta)], exponents)
     small = pml.KhoudrajiClayton.dist(theta, *shapes.T)
-    np.testing.assert_allclose(*evaluate([*map(pml.kendall_tau, (small, general))]), atol=1e-12)
+    assert_allclose(*evaluate([*map(pml.kendall_tau, (small, general))]), atol=1e-12)
 
 
 @pytest.mark.slow
@@ -129,14 +130,14 @@ def test_rotation_changes_the_sign_only():
     base = pml.KhoudrajiClayton.dist(5.0, 0.3, 0.8)
     for flip, sign in [([True, False], -1), ([True, True], 1)]:
         rotated = disguised(pml.Rotated.dist(base, flip))
-        np.testing.assert_allclose(both(rotated), sign * both(base), atol=1e-6)
+        assert_allclose(both(rotated), sign * both(base), atol=1e-6)
 
 
 @pytest.mark.costly
 def test_own_family_finds_its_ridge():
     theta, p, q = [1.5, 20.0, 300.0], [0.9, 0.95, 0.3], [0.2, 1.0, 0.9]
     ours = pml.Khoudraji.dist(pml.Gumbel.dist(theta), np.transpose([p, q]))
-    np.testing.assert_allclose(both(Tawn.dist(theta, p, q)), both(ours), atol=PROMISE, rtol=0)
+    assert_allclose(both(Tawn.dist(theta, p, q)), both(ours), atol=PROMISE, rtol=0)
 
 
 def test_own_family_with_a_hidden_jump_is_right_or_nan():
@@ -146,7 +147,7 @@ def test_own_family_with_a_hidden_jump_is_right_or_nan():
     given = ~np.isnan(tau)
     assert 0 < given.sum() < len(tau)
     exact = p * q / (p + q - p * q)
-    np.testing.assert_allclose(tau[given], exact[given], atol=PROMISE, rtol=0)
+    assert_allclose(tau[given], exact[given], atol=PROMISE, rtol=0)
 
 
 def test_blomqvist_beta_of_comonotonic_products():
@@ -164,4 +165,4 @@ def test_gradient_matches_finite_differences(singular):
     tau = pml.kendall_tau(copula)
     function, at = numpy_function([z], [tau, pt.grad(tau, z)]), np.array([5.0, 0.3, 0.8])
     slopes = [(function(at + h)[0] - function(at - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(function(at)[1], slopes, atol=1e-7)
+    assert_allclose(function(at)[1], slopes, atol=1e-7)

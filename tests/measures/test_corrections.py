@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 from tests.measures.copulas import PAPER_EXAMPLE, THREE_CURVES, three_curves
 from tests.measures.oracles import assert_is_mean, simulate
@@ -26,7 +27,7 @@ def test_tau_is_right_and_the_sum_in_rho_lacks_a_factor(exponents):
         proposition_7(*exponents),
     )
     ours = evaluate([pml.kendall_tau(copula), pml.spearman_rho(copula)])
-    np.testing.assert_allclose(ours, [tau, first + 12 * total])
+    assert_allclose(ours, [tau, first + 12 * total])
 
 
 def test_rho_of_the_example():
@@ -40,7 +41,7 @@ def test_rho_of_the_example():
 @pytest.mark.costly
 def test_an_inner_curve_has_less_mass_than_printed():
     ratios, masses = evaluate(list(pml.singular_curves(three_curves())))
-    np.testing.assert_allclose(masses, [0.1, 0.225806, 0.15], atol=5e-7)
+    assert_allclose(masses, [0.1, 0.225806, 0.15], atol=5e-7)
     u, v = simulate(three_curves(), 2_000_000).T[..., None]
     assert_is_mean(masses, np.abs(u**ratios - v) < 1e-12)
     assert evaluate(pml.upper_tail_dependence(three_curves())) == pytest.approx(0.55)
@@ -51,7 +52,7 @@ def test_the_continuous_part_in_the_proof_has_an_inverted_power():
     copula = pml.ComonotonicLiebscher.dist(PAPER_EXAMPLE)
     ours = evaluate(pml.absolutely_continuous_cdf(copula, [0.9, v]))
     assert ours == pytest.approx(q * v - p * v ** (q / p))
-    np.testing.assert_allclose([ours, q * v - p * v ** (p / q)], [0.0731, -0.0448], atol=5e-5)
+    assert_allclose([ours, q * v - p * v ** (p / q)], [0.0731, -0.0448], atol=5e-5)
 
 
 def test_algorithm_2_as_printed_starts_from_independence():
@@ -62,5 +63,5 @@ def test_algorithm_2_as_printed_starts_from_independence():
     meant = pml.ComonotonicLiebscher.dist(pml.stick_breaking(a[:, None]))
     drawn = pml.Khoudraji.dist(pml.Comonotonic.dist(), a)
     taus = evaluate([pml.kendall_tau(meant), pml.kendall_tau(drawn)])
-    np.testing.assert_allclose(taus, [0.6, 4 / 11])
+    assert_allclose(taus, [0.6, 4 / 11])
     assert stats.kendalltau(*draws.T).statistic == pytest.approx(4 / 11, abs=0.01)

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.diagnostics.samples import clayton, marshall_olkin, rounded
 
 GRID = np.linspace(0, 1, 21)

@@ -3,6 +3,7 @@ import pytest
 
 import pymc_liebscher as pml
 from pymc_liebscher.numerics.quadrature import unit_rule
+from tests.compare import assert_allclose
 from tests.helpers import evaluate
 from tests.measures.copulas import HARD, Tawn, countermonotonic, disguised, slow, three_curves
 
@@ -12,7 +13,7 @@ LEVELS = np.array([0, 1e-9, 1e-3, 0.05, 0.3, 0.7, 0.999, 1])[:, None]
 def test_clayton_has_its_textbook_form():
     theta = np.array([0.5, 7.0])
     found = evaluate(pml.kendall_function(pml.Clayton.dist(theta), LEVELS))
-    np.testing.assert_allclose(found, LEVELS + LEVELS * (1 - LEVELS**theta) / theta)
+    assert_allclose(found, LEVELS + LEVELS * (1 - LEVELS**theta) / theta)
 
 
 @pytest.mark.parametrize(
@@ -30,19 +31,17 @@ def test_level_curve_integral_matches_closed_forms(build):
     closed, general = evaluate(
         [pml.kendall_function(c, LEVELS) for c in (copula, disguised(copula))]
     )
-    np.testing.assert_allclose(general, closed, atol=1e-4, rtol=0)
+    assert_allclose(general, closed, atol=1e-4, rtol=0)
 
 
 def test_own_family_matches_ours():
     ours = pml.Khoudraji.dist(pml.Gumbel.dist(20.0), [0.4, 0.9])
     values = evaluate([pml.kendall_function(c, LEVELS) for c in (ours, Tawn.dist(20.0, 0.4, 0.9))])
-    np.testing.assert_allclose(*values, atol=1e-4, rtol=0)
+    assert_allclose(*values, atol=1e-4, rtol=0)
 
 
 def test_countermonotonic_cdf_is_always_zero():
-    np.testing.assert_allclose(
-        evaluate(pml.kendall_function(countermonotonic(), LEVELS)), 1, atol=1e-4
-    )
+    assert_allclose(evaluate(pml.kendall_function(countermonotonic(), LEVELS)), 1, atol=1e-4)
 
 
 @pytest.mark.slow

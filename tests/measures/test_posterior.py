@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from pymc_liebscher.fits.draws import posterior_values
+from tests.compare import assert_allclose, assert_array_equal
 
 
 @pytest.fixture
@@ -35,14 +36,14 @@ def test_values_follow_the_draws_and_the_current_data(model, draws):
     expressions = [model["line"], pt.constant([7.0]), model["seen"] * model["slope"]]
     line, fixed, seen = posterior_values(expressions, draws, model)
     slope = draws.slope.values[..., None]
-    np.testing.assert_allclose(line, slope * [4, 5] + draws.weights.values[..., :1])
-    np.testing.assert_array_equal(fixed, np.full((2, 5, 1), 7.0), strict=True)
-    np.testing.assert_allclose(seen, slope * [1, 2])
+    assert_allclose(line, slope * [4, 5] + draws.weights.values[..., :1])
+    assert_array_equal(fixed, np.full((2, 5, 1), 7.0), strict=True)
+    assert_allclose(seen, slope * [1, 2])
 
 
 def test_a_stored_deterministic_stands_in_for_dropped_variables(model, draws):
     (twice,) = posterior_values([2 * model["line"]], draws[["line"]], model)
-    np.testing.assert_allclose(twice, 2 * draws.line)
+    assert_allclose(twice, 2 * draws.line)
 
 
 def test_mismatched_inputs_are_named(model, draws):

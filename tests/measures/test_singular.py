@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 import pymc_liebscher as pml
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.measures.singular import trace_curves
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 from tests.measures.copulas import (
     SINGULAR,
@@ -53,7 +54,7 @@ def test_quadrature_along_curves_matches_the_closed_form():
     for general, closed in zip(
         geometry(disguised(three_curves())), geometry(three_curves()), strict=True
     ):
-        np.testing.assert_allclose(general, closed, atol=1e-9)
+        assert_allclose(general, closed, atol=1e-9)
 
 
 @pytest.fixture(scope="module")
@@ -76,9 +77,9 @@ def test_closed_forms_with_zeros_and_equal_ratios_in_any_order(closed_forms, cou
     for a, b in counts.T[counts.all(axis=0)] / counts.sum(axis=1):
         key = round(a / b, 9)
         expected[key] = expected.get(key, 0) + 1 / np.maximum(p / a, q / b).sum()
-    np.testing.assert_allclose(ratios[masses > 0], sorted(expected), atol=1e-8)
-    np.testing.assert_allclose(masses[masses > 0], [expected[key] for key in sorted(expected)])
-    np.testing.assert_allclose([tau, total], sum(expected.values()), atol=1e-14)
+    assert_allclose(ratios[masses > 0], sorted(expected), atol=1e-8)
+    assert_allclose(masses[masses > 0], [expected[key] for key in sorted(expected)])
+    assert_allclose([tau, total], sum(expected.values()), atol=1e-14)
 
     t = np.linspace(0, 1, 5001)[:, None]
     pickands = np.maximum(p * (1 - t), q * t).sum(axis=1)
@@ -92,18 +93,18 @@ def test_cdf_is_one_product_of_powers_in_each_region():
     assert set(region) == {0, 1, 2, 3}
     p, q = np.cumsum(np.pad(THREE_CURVES, ((0, 0), (1, 0))), axis=1)[:, region]
     expected = points[:, 0] ** (1 - p) * points[:, 1] ** q
-    np.testing.assert_allclose(cdf_function(shuffled)(points), expected)
+    assert_allclose(cdf_function(shuffled)(points), expected)
 
 
 def test_marshall_olkin_has_one_curve():
     ratios, masses = evaluate(list(pml.singular_curves(pml.Khoudraji.dist(minimum(), [0.4, 0.8]))))
-    np.testing.assert_allclose([ratios, masses], [[0.5], [0.32 / (1.2 - 0.32)]])
+    assert_allclose([ratios, masses], [[0.5], [0.32 / (1.2 - 0.32)]])
 
 
 def test_a_density_leaves_nothing_singular():
     copula = pml.KhoudrajiClayton.dist([2.0, 5.0], 0.3, 0.8)
     values = [pml.singular_mass(copula), pml.singular_cdf(copula, [0.5, 0.5])]
-    np.testing.assert_array_equal(evaluate(values), np.zeros((2, 2)))
+    assert_array_equal(evaluate(values), np.zeros((2, 2)))
     assert evaluate(pml.singular_curves(copula).masses).shape == (2, 0)
 
 

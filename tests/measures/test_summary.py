@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose, assert_same_answer
 from tests.helpers import evaluate
 from tests.measures.copulas import MarshallOlkin
 
@@ -21,7 +22,7 @@ def model():
 def test_a_measure_at_every_draw(model):
     tau = pml.posterior_measure(pml.kendall_tau, "u", DRAWS, model=model)
     expected = evaluate(pml.kendall_tau(pml.KhoudrajiClayton.dist(THETA, 0.3, 0.8)))
-    xr.testing.assert_allclose(tau, DRAWS.theta.copy(data=expected))
+    assert_same_answer(tau, DRAWS.theta.copy(data=expected))
     assert tau.name == "kendall_tau"
 
 
@@ -32,7 +33,7 @@ def test_a_grid_names_its_dimension_beside_a_batch(model):
         kendall = pml.posterior_measure(pml.kendall_function, copula, DRAWS, pair=(0, 2), t=t)
     assert kendall.dims == ("chain", "draw", "t", "kendall_function_dim_1")
     theta = THETA[..., None] * [1, 2]
-    np.testing.assert_allclose(kendall.sel(t=0.5), 0.5 + 0.5 * (1 - 0.5**theta) / theta)
+    assert_allclose(kendall.sel(t=0.5), 0.5 + 0.5 * (1 - 0.5**theta) / theta)
 
 
 def test_curves_and_points(model):
@@ -40,13 +41,13 @@ def test_curves_and_points(model):
         copula = pml.Khoudraji.dist(pml.Comonotonic.dist(), [1 / model["theta"], 0.5])
         curves = pml.posterior_measure(pml.singular_curves, copula, DRAWS)
         cdf = pml.posterior_measure(pml.singular_cdf, copula, DRAWS, value=np.ones((3, 2)))
-    np.testing.assert_allclose(curves.ratios.isel(curve=0), 2 / THETA)
-    np.testing.assert_allclose(cdf, np.repeat(curves.masses.values, 3, axis=-1), strict=True)
+    assert_allclose(curves.ratios.isel(curve=0), 2 / THETA)
+    assert_allclose(cdf, np.repeat(curves.masses.values, 3, axis=-1), strict=True)
 
 
 def test_a_copula_without_parameters(model):
     beta = pml.posterior_measure(pml.blomqvist_beta, pml.Comonotonic.dist(), DRAWS, model=model)
-    np.testing.assert_allclose(beta, np.ones_like(THETA), strict=True)
+    assert_allclose(beta, np.ones_like(THETA), strict=True)
 
 
 @pytest.mark.costly

@@ -8,6 +8,7 @@ import pymc_liebscher as pml
 from pymc_liebscher.core.copula import ABOVE, BELOW
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
+from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate
 from tests.measures.copulas import Tawn, countermonotonic, minimum, root_links, three_curves
 from tests.measures.oracles import assert_is_mean, simulate
@@ -78,14 +79,14 @@ def test_tail_functions_are_limits(name):
             near_the_corner(copula, ABOVE, 200.0),
         ]
     )
-    np.testing.assert_allclose(lower, near_lower, atol=tolerance, strict=True)
-    np.testing.assert_allclose(upper, near_upper, atol=1e-9, strict=True)
+    assert_allclose(lower, near_lower, atol=tolerance, strict=True)
+    assert_allclose(upper, near_upper, atol=1e-9, strict=True)
 
 
 def test_coefficients_match_the_frequency_of_joint_extremes():
     copula = pml.Khoudraji.dist(pml.Clayton.dist(4.0), [0.6, 0.6], minimum())
     lower, upper = evaluate([pml.lower_tail_dependence(copula), pml.upper_tail_dependence(copula)])
-    np.testing.assert_allclose([lower, upper], [2**-0.25, 0.4])
+    assert_allclose([lower, upper], [2**-0.25, 0.4])
     u, v = simulate(copula, 400_000).T
     assert_is_mean(lower, v[u < 0.002] < 0.002)
     assert_is_mean(upper, v[u > 0.998] > 0.998)
@@ -95,7 +96,7 @@ def test_tail_functions_vanish_on_the_axes():
     copula = pml.Khoudraji.dist(clayton(), [0.3, 0.3], flipped(pml.Joe.dist(2.0), 1, 1))
     for function in (pml.lower_tail_function, pml.upper_tail_function):
         values = evaluate(function(flipped(copula, 1, 1), [0, 0, 1], [0, 1, 0]))
-        np.testing.assert_array_equal(values, 0)
+        assert_array_equal(values, 0)
 
 
 @pytest.mark.costly

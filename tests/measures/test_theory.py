@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 from tests.measures.copulas import countermonotonic, minimum, three_curves
 from tests.measures.oracles import assert_is_mean, cdf_function, simulate
@@ -76,7 +77,7 @@ def barnett_pair():
 
 @given(weights=unit(3), theta=unit(3))
 def test_gumbel_barnett_is_closed_under_equal_exponents(weights, theta):
-    np.testing.assert_allclose(*barnett_pair()(weights, theta), rtol=1e-12)
+    assert_allclose(*barnett_pair()(weights, theta), rtol=1e-12)
 
 
 FIXED_POINTS = {
@@ -111,7 +112,7 @@ def test_many_equal_components_tend_to_the_extreme_value_limit(family, limit):
     powers = pt.exp(counts * pm.logcdf(component, GRID ** (1 / counts[..., None])))
     three = pml.Liebscher.dist([component] * 3, np.full((2, 3), 1 / 3))
     target, first, cdfs = evaluate([on_grid(limit()), on_grid(three), powers])
-    np.testing.assert_allclose(cdfs[0], first)
+    assert_allclose(cdfs[0], first)
     gaps = np.abs(cdfs - target).max(axis=(1, 2))
     # The distance falls at least as 1 / K.
     assert np.all(np.diff(gaps) < 0)
@@ -133,7 +134,7 @@ def both_forms():
 
 @given(sticks=unit(2, 2))
 def test_power_links_give_the_product_with_stick_breaking_exponents(sticks):
-    np.testing.assert_allclose(*both_forms()(sticks), rtol=1e-12)
+    assert_allclose(*both_forms()(sticks), rtol=1e-12)
 
 
 @cache
@@ -155,7 +156,7 @@ def test_any_links_give_a_product(inverse):
     u = GRID.reshape(-1, 2)
     shares = link(0, link(1, u)), link(1, u) / link(0, link(1, u)), u / link(1, u)
     expected = np.prod([cdf(share) for cdf, share in zip(cdfs, shares, strict=True)], axis=0)
-    np.testing.assert_allclose(iterative(theta).ravel(), expected, rtol=1e-10)
+    assert_allclose(iterative(theta).ravel(), expected, rtol=1e-10)
 
 
 @pytest.mark.costly

@@ -10,6 +10,7 @@ from scipy import special
 
 from pymc_liebscher.compiler import is_recordable, rowwise
 from pymc_liebscher.numerics.convolution import Circuit, log_convolve
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 RNG = np.random.default_rng(0)
@@ -18,7 +19,7 @@ RNG = np.random.default_rng(0)
 def test_polynomials_multiply_as_in_numpy():
     coefficients = RNG.random((2, 7))
     found = evaluate(log_convolve(pt.log(coefficients), "degree", 2, 7))
-    np.testing.assert_allclose(np.exp(found), reduce(np.convolve, coefficients.T))
+    assert_allclose(np.exp(found), reduce(np.convolve, coefficients.T))
 
 
 @pytest.mark.parametrize("scale", [1, 1e4])
@@ -30,7 +31,7 @@ def test_subsets_sum_over_all_assignments(scale):
     ]
     expected = special.logsumexp(logs[masks, range(3)].sum(axis=1))
     found = evaluate(log_convolve(pt.constant(logs), "subset", 8, 3, last_only=True))
-    np.testing.assert_allclose(found, [expected])
+    assert_allclose(found, [expected])
 
 
 @pytest.mark.costly
@@ -57,14 +58,14 @@ def test_kernel_and_graph_agree_to_the_second_derivative(circuit):
     # The wider columns leave the range in which the kernel sums on the linear scale.
     results = function(RNG.normal(size=stack.type.shape) * [1, 30, 300, 3000])
     for found, expected in zip(results[:3], results[3:], strict=True):
-        np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-9)
+        assert_allclose(found, expected, rtol=1e-8, atol=1e-9)
 
 
 def test_vectorising_adds_leading_axes():
     stack, logs = pt.dmatrix(), RNG.normal(size=(5, 2, 3))
     single = log_convolve(stack, "degree", 2, 3)
     found = evaluate(vectorize_graph(single, {stack: pt.constant(logs)}))
-    np.testing.assert_allclose(found, list(map(numpy_function([stack], single), logs)))
+    assert_allclose(found, list(map(numpy_function([stack], single), logs)))
 
 
 @pytest.mark.costly
@@ -74,4 +75,4 @@ def test_the_default_backend_runs_the_kernel_and_its_gradient():
     outputs = [value, pt.grad(value.sum(), stack)]
     found, expected = pytensor.function([stack], outputs), numpy_function([stack], outputs)
     for a, b in zip(found(logs), expected(logs), strict=True):
-        np.testing.assert_allclose(a, b)
+        assert_allclose(a, b)

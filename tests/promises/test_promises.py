@@ -3,10 +3,10 @@
 import json
 
 import arviz as az
-import numpy as np
 import pytest
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.promises.record import FOLDER, MODELS, answers, signatures
 
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -40,6 +40,6 @@ def test_a_stored_result_opens_whole_and_gives_the_same_answers(path):
     for group, names in record["contents"].items():
         assert sorted(idata[group].data_vars) == names
     for name, answer in answers(kind, idata, model).items():
-        np.testing.assert_allclose(answer, record["answers"][name], rtol=1e-7, err_msg=name)
+        assert_allclose(answer, record["answers"][name], rtol=1e-7, err_msg=name)
     if kind in ("smc", "rejection", "learned"):
         assert "draws in" in pml.check_abc(idata, model=model).summary

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 # Short runs deserve their notes on convergence.
@@ -72,7 +73,7 @@ def test_jax_finds_the_same_gradient(step):
     point = [model.initial_point()[v.name] for v in model.value_vars]
     found = jax.jit(jax.grad(get_jaxified_logp(model)))(point)
     expected = numpy_function(model.value_vars, model.dlogp())(*point)
-    np.testing.assert_allclose(np.hstack(found), expected, rtol=1e-6, atol=1e-8, equal_nan=False)
+    assert_allclose(np.hstack(found), expected, rtol=1e-6, atol=1e-8)
 
 
 @pytest.mark.costly

@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 
 import pymc_liebscher as pml
 from pymc_liebscher.ranks import likelihood, order
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 nan = np.nan
@@ -143,8 +144,8 @@ def test_loo_gets_the_density_of_the_pseudo_observations():
     u, complete = pml.pseudo_observations(data), ~np.isnan(data).any(axis=1)
     expected = evaluate(pm.logp(pml.Clayton.dist(theta[complete]), u[complete]))
     found = pointwise(ranks_model(pml.Clayton.dist(theta), data))
-    np.testing.assert_allclose(found[complete], expected, rtol=1e-9)
-    np.testing.assert_allclose(found[~complete], 0, atol=1e-11)
+    assert_allclose(found[complete], expected, rtol=1e-9)
+    assert_allclose(found[~complete], 0, atol=1e-11)
 
 
 @pytest.mark.costly
@@ -152,7 +153,7 @@ def test_loo_gets_the_mean_density_of_a_cell(monkeypatch):
     data = messy(2, 1.0)
     exact = pointwise(ranks_model(pml.Frank.dist(4.0), data))
     monkeypatch.setattr(order, "_HEAVY_SHARE", 1)
-    np.testing.assert_allclose(pointwise(ranks_model(pml.Frank.dist(4.0), data)), exact, atol=0.06)
+    assert_allclose(pointwise(ranks_model(pml.Frank.dist(4.0), data)), exact, atol=0.06)
 
 
 @pytest.mark.costly
@@ -164,14 +165,14 @@ def test_given_margins_add_their_own_likelihood():
     with pm.Model() as model:
         pml.Ranks("x", copula, [pm.Gamma.dist(2, 1), pm.Poisson.dist(3)], observed=data)
     added = np.nansum([stats.gamma(2).logpdf(data[:, 0]), stats.poisson(3).logpmf(data[:, 1])], 0)
-    np.testing.assert_allclose(pointwise(model) - pointwise(ranks_model(copula, data)), added)
+    assert_allclose(pointwise(model) - pointwise(ranks_model(copula, data)), added)
 
     with pm.Model() as model:
         tailed = pml.Empirical.dist(data[:, 0], 3.0, 1.5, 0.1)
         pml.Ranks("x", copula, [tailed, None], observed=data)
     added = np.where(data[:, 0] > 3, stats.genpareto(0.1, 3, 1.5).logpdf(data[:, 0]), 0)
     found = pointwise(model) - pointwise(ranks_model(copula, data))
-    np.testing.assert_allclose(found, added, atol=1e-12)
+    assert_allclose(found, added, atol=1e-12)
 
 
 def test_only_the_order_of_the_values_counts_and_a_model_can_be_pickled():

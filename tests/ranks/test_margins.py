@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_liebscher as pml
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 DRAWS = xr.Dataset(coords={"chain": [0, 1], "draw": range(1000)})
@@ -30,8 +31,8 @@ def quantile(margin, q):
 def test_the_cdf_interpolates_the_plotting_positions():
     margin, ordered = pml.Empirical.dist(np.append(SAMPLE, np.nan)), np.sort(SAMPLE)
     values, q = np.linspace(ordered[0], ordered[-1], 50), np.linspace(1, 400, 37) / 401
-    np.testing.assert_allclose(cdf(margin, values), np.interp(values, ordered, range(1, 401)) / 401)
-    np.testing.assert_allclose(quantile(margin, q), np.quantile(SAMPLE, q, method="weibull"))
+    assert_allclose(cdf(margin, values), np.interp(values, ordered, range(1, 401)) / 401)
+    assert_allclose(quantile(margin, q), np.quantile(SAMPLE, q, method="weibull"))
 
 
 @pytest.mark.costly
@@ -41,8 +42,8 @@ def test_the_tail_is_generalised_pareto(threshold):
     values = np.array([threshold, 6, 500])
     expected = share * stats.genpareto(0.1, threshold, 1.2).sf(values)
     found = pml.exceedance_probability(None, beside_uniform(margin), {0: values}).values.ravel()
-    np.testing.assert_allclose(found, expected, rtol=1e-9)
-    np.testing.assert_allclose(quantile(margin, [*cdf(margin, [1.0]), 1 - expected[1]]), [1, 6])
+    assert_allclose(found, expected, rtol=1e-9)
+    assert_allclose(quantile(margin, [*cdf(margin, [1.0]), 1 - expected[1]]), [1, 6])
     grid = np.linspace(SAMPLE.min(), 60, 5000)
     assert np.trapezoid(np.exp(evaluate(pm.logp(margin, grid))), grid) == pytest.approx(1, abs=0.03)
 
@@ -53,7 +54,7 @@ def test_draws_keep_levels_a_block_of_zeros_and_the_range():
     draws = evaluate(pml.Joint.dist(pml.Frank.dist(3.0), margins, size=20_000), random_seed=0)
     levels, counts = np.unique(draws[:, 0], return_counts=True)
     assert levels.tolist() == [1, 2, 4, 5]
-    np.testing.assert_allclose(counts / 20_000, np.array([50, 1, 200, 49]) / 300, atol=0.012)
+    assert_allclose(counts / 20_000, np.array([50, 1, 200, 49]) / 300, atol=0.012)
     assert np.mean(draws[:, 1] == 0) == pytest.approx(np.mean(rain == 0), abs=0.012)
     assert draws[:, 1].max() == rain.max()
 
@@ -100,8 +101,8 @@ def test_an_exceedance_is_in_metres_with_the_margins_sampling_error(coast):
     above = np.array([(data.surge > level).sum() for level in (0.1, 0.5)])
     jeffreys = stats.beta(above + 0.5, 600 - above + 0.5)
     assert found.attrs["scale"] == "data"
-    np.testing.assert_allclose(found.mean(("chain", "draw")), jeffreys.mean(), atol=1 / 600)
-    np.testing.assert_allclose(found.std(("chain", "draw")), jeffreys.std(), rtol=0.15)
+    assert_allclose(found.mean(("chain", "draw")), jeffreys.mean(), atol=1 / 600)
+    assert_allclose(found.std(("chain", "draw")), jeffreys.std(), rtol=0.15)
 
 
 @pytest.mark.costly
@@ -158,7 +159,7 @@ def test_plots_are_in_the_datas_units_and_stop_at_its_range():
             pml.plot_return_periods(None, in_metres, periods=[10, 50]),
         ):
             assert ax.get_xlabel() == "height"
-            np.testing.assert_allclose(ax.collections[0].get_offsets(), data)
+            assert_allclose(ax.collections[0].get_offsets(), data)
             assert 99 < min(ax.get_xlim()) < max(ax.get_ylim()) < 111
         with pytest.raises(ValueError, match="beyond its data"):
             pml.plot_return_periods(None, in_metres, periods=[10, 1000])

@@ -4,6 +4,7 @@ import pytest
 
 import pymc_liebscher as pml
 from tests.cases import FAMILIES, FGM
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
 
 POSITIVE, EITHER = [1e-3, 0.1, 0.5, 0.9, 0.995], [-0.995, -0.4, 0.0, 0.01, 0.6, 0.9995]
@@ -29,9 +30,9 @@ def test_it_inverts_tau_and_has_a_slope(name):
     parameter = pml.parameter_from_tau(family, tau)
     function = numpy_function([tau], [parameter, pt.grad(parameter.sum(), tau)])
     values, slopes = function(taus)
-    np.testing.assert_allclose(evaluate(pml.kendall_tau(family.dist(values))), taus, atol=1e-4)
+    assert_allclose(evaluate(pml.kendall_tau(family.dist(values))), taus, atol=1e-4)
     differences = (function(taus + 1e-7)[0] - function(taus - 1e-7)[0]) / 2e-7
-    np.testing.assert_allclose(slopes, differences, rtol=1e-5)
+    assert_allclose(slopes, differences, rtol=1e-5)
     assert np.isnan(function([1.5, np.nan])[0]).all()
 
 
@@ -39,7 +40,7 @@ def test_known_values():
     # Frank's tau at 5.736283 is 1/2, by the Debye function, and Joe's at 2 is 2 - pi**2 / 6.
     cases = [("Frank", 0.5), ("Joe", 2 - np.pi**2 / 6), ("Joe", 0.0), ("StudentT", 1 / 3)]
     found = evaluate([pml.parameter_from_tau(*case) for case in cases])
-    np.testing.assert_allclose(found, [5.736283, 2.0, 1.0, 0.5], rtol=1e-6)
+    assert_allclose(found, [5.736283, 2.0, 1.0, 0.5], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import pymc_liebscher as pml
 from tests.cases import FGM
+from tests.compare import assert_allclose
 from tests.helpers import evaluate, reference
 
 
@@ -33,7 +34,7 @@ def test_estimates_are_those_of_r(monkeypatch):
     assert row.log_likelihood == pytest.approx(expected["loglik"], abs=1e-3)
     assert list(row.estimates) == ["theta", "shapes[0]", "shapes[1]"]
     wanted = [expected[name] for name in ("theta", "p", "q")]
-    np.testing.assert_allclose(list(row.estimates.values()), wanted, rtol=3e-3)
+    assert_allclose(list(row.estimates.values()), wanted, rtol=3e-3)
 
 
 @pytest.mark.costly
@@ -43,16 +44,14 @@ def test_each_row_describes_its_fitted_copula():
     result = pickle.loads(pickle.dumps(screen(u, [*names, "survival Khoudraji-Clayton"])))
     assert result.index[0] == "survival Khoudraji-Clayton"
     assert result.bic.is_monotonic_increasing
-    np.testing.assert_allclose(result.gap, result.bic - result.bic.iloc[0])
-    np.testing.assert_allclose(
-        result.bic, result.n_parameters * np.log(400) - 2 * result.log_likelihood
-    )
+    assert_allclose(result.gap, result.bic - result.bic.iloc[0])
+    assert_allclose(result.bic, result.n_parameters * np.log(400) - 2 * result.log_likelihood)
     measures = [pml.kendall_tau, pml.lower_tail_dependence, pml.upper_tail_dependence]
     for _, row in result.iterrows():
         copula = row.estimates.dist()
         expected = evaluate([pm.logp(copula, u).sum(), *(measure(copula) for measure in measures)])
         found = row[["log_likelihood", "tau", "lower_tail", "upper_tail"]].astype(float)
-        np.testing.assert_allclose(found, expected, atol=1e-6)
+        assert_allclose(found, expected, atol=1e-6)
 
 
 def test_ordered_categories_get_the_likelihood_of_their_cells():
@@ -91,7 +90,7 @@ def test_more_columns(caplog):
     names = ["Gaussian", "Clayton", "Khoudraji-Clayton", "Khoudraji-Gaussian"]
     skewed = screen(draw(pml.Khoudraji, pml.Clayton.dist(8.0, d=3), shapes, n=1500), names)
     assert skewed.index[0] == "Khoudraji-Clayton, d=3"
-    np.testing.assert_allclose(list(skewed.estimates.iloc[0].values())[1:], shapes, atol=0.08)
+    assert_allclose(list(skewed.estimates.iloc[0].values())[1:], shapes, atol=0.08)
     assert skewed.status.iloc[-1].startswith("failed: This needs the cdf of Gaussian")
     with pm.Model():
         assert pml.copula_prior(skewed.index[0]).type.shape == (3,)
@@ -100,7 +99,7 @@ def test_more_columns(caplog):
     u[::7, 0] = np.nan
     best = screen(u, names).iloc[0]
     assert (best.name, best.n_parameters) == ("Gaussian, d=3", 3)
-    np.testing.assert_allclose(list(best.estimates.values()), corr.ravel(), atol=0.08)
+    assert_allclose(list(best.estimates.values()), corr.ravel(), atol=0.08)
     joint = pm.logp(best.estimates.dist(), pml.pseudo_observations(u)[~np.isnan(u[:, 0])])
     assert best.log_likelihood == pytest.approx(evaluate(joint.sum()))
 
