@@ -143,7 +143,7 @@ def test_polars_and_xarray_are_read_as_pandas_is():
     expected = np.array([[0.75, np.nan, 0.25, 0.5]] * 3 + [[0.75, np.nan, 0.375, 0.375]]).T
     assert_array_equal(pseudo_observations(frame), expected, equal_nan=True)
     dataset = xr.Dataset({"day": ("time", DATES), "x": ("time", [3, np.nan, 1, 2])})
-    assert_array_equal(pseudo_observations(dataset)[["day", "x"]], expected[:, :2])
+    assert_array_equal(pseudo_observations(dataset)[["day", "x"]], expected[:, :2], equal_nan=True)
     array = xr.DataArray([[1, 9, 3], [2, 8, 1], [3, 7, 2]], coords={"row": range(3), "v": LEVELS})
     assert pml.empirical_kendall_tau(array, pair=("low", "mid")) == pytest.approx(-1)
     with pytest.raises(ValueError, match="must share one"):
