@@ -1,7 +1,7 @@
 """Evaluating a graph on NumPy, without waiting for a compiler."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.compile import SharedVariable
+from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.op import Op
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.rewriting.basic import dfs_rewriter, node_rewriter
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import graph_inputs
@@ -21,33 +23,45 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.link.vm import VMLinker
 from pytensor.scan.op import Scan
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
 
 from pymc_liebscher._compat import PYMC_6
 from pymc_liebscher.numerics.graphs import is_constant
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
-@node_rewriter([Scan])
-def _loop_without_compiler(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
-    """On PyTensor 2 the body of a loop ignores the mode of the function around it."""
-    if PYMC_6 or node.op.mode is _NUMPY_MODE:
+@node_rewriter([OpFromGraph, Scan, Blockwise])
+def _inner_graphs_on_numpy(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
+    """An Op with a graph inside ignores the mode of its function, and would call a compiler."""
+    batched = isinstance(node.op, Blockwise)
+    op = node.op.core_op if batched else node.op
+    if isinstance(op, OpFromGraph):
+        inputs, outputs = _inner_graph(op)
+        replace = vectorize_graph if batched else clone_replace
+        outputs = replace(outputs, dict(zip(inputs, node.inputs, strict=True)))
+        pairs = zip(node.outputs, outputs, strict=True)
+        return [old.type.filter_variable(new, allow_convert=True) for old, new in pairs]
+    if not isinstance(op, Scan) or op.mode is _NUMPY_MODE:
         return None
-    loop = node.op.clone()
-    loop.mode = _NUMPY_MODE
+    body = FunctionGraph(*_inner_graph(op), clone=False)
+    _NUMPY_MODE.optimizer.rewrite(body)
+    loop = Scan(body.inputs, body.outputs, op.info, mode=_NUMPY_MODE)
+    loop = Blockwise(loop, signature=node.op.signature) if batched else loop
     return loop.make_node(*node.inputs).outputs
 
 
 _NUMPY_MODE = Mode(
     linker=VMLinker(use_cloop=False, c_thunks=False),
     optimizer=RewriteDatabaseQuery(
-        include=["merge", "inline_ofg_expansion"],
-        extra_rewrites=[(dfs_rewriter(_loop_without_compiler), 99)],
+        include=["merge"], extra_rewrites=[(dfs_rewriter(_inner_graphs_on_numpy), 0.5)]
     ),
 )
 
 
-def _without_compiler() -> AbstractContextManager:
-    # Ops with an inner graph compile it when first run, with the default mode: C on 5, Numba on 6.
-    return pytensor.config.change_flags(cxx="", mode="FAST_COMPILE")
+def _inner_graph(op: OpFromGraph | Scan) -> tuple[list[Variable], list[Variable]]:
+    """Return a copy of the inputs and outputs. PyTensor 3 freezes the graph itself."""
+    graph = op.fgraph.unfreeze() if PYMC_6 else op.fgraph.clone()
+    return graph.inputs, graph.outputs
 
 
 class LargeRandomVariable(SymbolicRandomVariable):
@@ -56,40 +70,37 @@ class LargeRandomVariable(SymbolicRandomVariable):
     ``pm.model_to_graphviz`` draws once for the shape, and would compile every node on its own.
     """
 
-    def make_thunk(self, *args: Any, **kwargs: Any) -> Any:
-        with _without_compiler():
-            return super().make_thunk(*args, **kwargs)
+    make_thunk = Op.make_thunk
 
     def perform(self, node: Apply, inputs: list, outputs: list) -> None:
-        with _without_compiler(), np.errstate(all="ignore"):
-            super().perform(node, inputs, outputs)
+        for cell, value in zip(outputs, _on_numpy(*_inner_graph(self))(*inputs), strict=True):
+            cell[0] = value
+
+
+@one_at_a_time()
+def _on_numpy(inputs: Sequence[Variable], outputs: Any, **options: Any) -> Callable[..., Any]:
+    options |= {"mode": _NUMPY_MODE, "on_unused_input": "ignore", "accept_inplace": True}
+    function = pytensor.function(list(inputs), outputs, **options)
+
+    def call(*arguments: Any) -> Any:
+        # A function has one store for its values, so threads cannot share it. Both branches of a
+        # switch are computed, and the one not taken may overflow.
+        with one_at_a_time(), np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return call
 
 
 def numpy_function(
     inputs: Sequence[Variable], outputs: Any, random_seed: int | None = None
 ) -> Callable[..., Any]:
     """Turn a graph into a function that runs on NumPy: slower per call, but ready at once."""
-    with _without_compiler():
-        updates = pm.pytensorf.collect_default_updates(outputs, inputs=inputs)
-        # Private generators leave those of the model as they are.
-        streams = np.random.default_rng(random_seed).spawn(len(updates))
-        private = {rng: pytensor.shared(s) for rng, s in zip(updates, streams, strict=True)}
-        function = pytensor.function(
-            list(inputs),
-            outputs,
-            updates={private[rng]: following for rng, following in updates.items()},
-            givens=private,
-            mode=_NUMPY_MODE,
-            on_unused_input="ignore",
-            accept_inplace=True,
-        )
-
-    def call(*arguments: Any) -> Any:
-        # Both branches of a switch are computed, and the one not taken may overflow.
-        with _without_compiler(), np.errstate(all="ignore"):
-            return function(*arguments)
-
-    return call
+    updates = pm.pytensorf.collect_default_updates(outputs, inputs=inputs)
+    # Private generators leave those of the model as they are.
+    streams = np.random.default_rng(random_seed).spawn(len(updates))
+    private = {rng: pytensor.shared(s) for rng, s in zip(updates, streams, strict=True)}
+    following = {private[rng]: update for rng, update in updates.items()}
+    return _on_numpy(inputs, outputs, updates=following, givens=private)
 
 
 def evaluate(outputs: Any, random_seed: int | None = None) -> Any:
@@ -104,6 +115,7 @@ def known_value(variable: Variable) -> np.ndarray | None:
     return np.asarray(evaluate(variable)) if is_constant(variable) else None
 
 
+@one_at_a_time()
 def core_shape(tensor: TensorVariable, ndim: int) -> tuple[int | None, ...]:
     """Return the last lengths of a tensor, also if they come from dims or ``pm.Data``."""
     lengths = list(tensor.type.shape[-ndim:])
@@ -124,6 +136,7 @@ def current_value(tensor: TensorVariable) -> np.ndarray | None:
     return np.asarray(evaluate(tensor))
 
 
+@one_at_a_time()
 def batch_function(
     variables: Sequence[TensorVariable], expressions: Sequence[TensorVariable]
 ) -> Callable[[int, list[np.ndarray]], list[np.ndarray]]:
