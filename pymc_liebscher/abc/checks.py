@@ -16,7 +16,7 @@ from pymc_liebscher.abc.tidy import EVIDENCE, is_smc, kernel_values, tidy_smc
 PRIOR_DRAWS = 2000
 MIN_DISTINCT_SHARE = 0.25
 MIN_EFFECTIVE_PARTICLES = 100
-# The largest gap between two cdfs, or between two rank correlations.
+# The largest difference between two cdfs, or between two rank correlations.
 CHAINS_APART = 0.25
 EVIDENCE_APART = 1.0
 MOVED_FROM_PRIOR = 0.1
@@ -137,7 +137,7 @@ def _draws(idata: Any, model: pm.Model | None) -> tuple[list[str], np.ndarray, n
     return labels, np.concatenate(columns, axis=-1), np.hstack(list(prior.values()))
 
 
-def _cdf_gaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _cdf_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     from scipy.stats import ks_2samp
 
     return ks_2samp(first, second, axis=0, method="asymp").statistic
@@ -148,7 +148,7 @@ def _largest_change(posterior: np.ndarray, prior: np.ndarray) -> float:
     from scipy.stats import rankdata
 
     varying = (np.ptp(posterior, axis=0) > 0) & (np.ptp(prior, axis=0) > 0)
-    change = _cdf_gaps(posterior, prior).max()
+    change = _cdf_distances(posterior, prior).max()
     if varying.sum() > 1:
         after, before = (np.corrcoef(rankdata(x[:, varying], axis=0).T) for x in (posterior, prior))
         # A correlation is about twice as noisy as a cdf.
@@ -157,10 +157,10 @@ def _largest_change(posterior: np.ndarray, prior: np.ndarray) -> float:
 
 
 def _disagreement(idata: Any, labels: list[str], posterior: np.ndarray) -> str | None:
-    gaps = np.max([_cdf_gaps(*pair) for pair in itertools.combinations(posterior, 2)], axis=0)
+    apart = np.max([_cdf_distances(*pair) for pair in itertools.combinations(posterior, 2)], axis=0)
     findings = []
-    if gaps.max() > max(CHAINS_APART, 3 / np.sqrt(posterior.shape[1])):
-        findings.append(f"their cdfs of {labels[gaps.argmax()]!r} differ by up to {gaps.max():.2f}")
+    if (most := apart.max()) > max(CHAINS_APART, 3 / np.sqrt(posterior.shape[1])):
+        findings.append(f"their cdfs of {labels[apart.argmax()]!r} differ by up to {most:.2f}")
     if is_smc(idata):
         spread = np.ptp(dataset(tidy_smc(idata), "sample_stats")[EVIDENCE].values)
         if spread > EVIDENCE_APART:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pymc_liebscher.abc.distances import SortedSample, wasserstein_distance
-from pymc_liebscher.abc.drawing import Drawer, frozen
+from pymc_liebscher.abc.drawing import SeededSampler, read_only
 from pymc_liebscher.abc.summaries import MAX_COLUMNS, plan_summaries, raw_summaries
 from pymc_liebscher.options import check_count
 
@@ -69,29 +69,29 @@ class Settings:
 class Comparison:
     """The observed sample, summarised once, with a way to simulate its like.
 
-    A simulation is measured by its *gaps* from the data: one distance, or the differences of all
-    raw summaries. ``kernel`` names the Numba function that finds them from ``constants``.
+    A simulation is measured by its *discrepancies* from the data: one distance, or the differences
+    of all raw summaries. ``kernel`` names the Numba function that finds them from ``constants``.
     """
 
-    def __init__(self, drawer: Drawer, settings: Settings, observed: np.ndarray) -> None:
+    def __init__(self, sampler: SeededSampler, settings: Settings, observed: np.ndarray) -> None:
         settings.check_shape(*np.shape(observed))
-        self.drawer, self.settings = drawer, settings
+        self.sampler, self.settings = sampler, settings
         self.observed = np.array(observed, dtype="float64")
         self.values = np.sort(self.observed.T, axis=1)
         self.kernel, self.width, constants = None, 1, []
         if settings.is_learned:
-            plan = plan_summaries(drawer.template.d)
+            plan = plan_summaries(sampler.template.d)
             raw = raw_summaries(self.observed, plan)
             self.kernel, self.width = "summarise", len(raw)
             constants = [self.values, -np.log(self.values), plan, raw]
         elif settings.distance == "hilbert":
             self.kernel, constants = "hilbert_distances", [*SortedSample.of(self.observed)]
-        self.constants = [frozen(array) for array in ([bool(settings.match_margins)], *constants)]
+        self.constants = list(map(read_only, ([bool(settings.match_margins)], *constants)))
 
     @property
     def is_compiled(self) -> bool:
         """Whether Numba kernels do all the work, outside Python and its lock."""
-        return self.drawer.has_kernel and self.kernel is not None
+        return self.sampler.has_kernel and self.kernel is not None
 
     def uniforms(self, x: np.ndarray) -> np.ndarray:
         """Return the samples (samples, n, d) that are set against the observed one."""
@@ -101,7 +101,7 @@ class Comparison:
         return u.transpose(0, 2, 1)
 
     def measure(self, x: np.ndarray) -> np.ndarray:
-        """Return the gaps (samples, width) of the samples x = -log u."""
+        """Return the discrepancies (samples, width) of the samples x = -log u."""
         from pymc_liebscher.kernels import simulation
 
         if self.kernel is not None:
@@ -109,17 +109,19 @@ class Comparison:
         pairs = zip(self.uniforms(x), (x >= 0).all(axis=(1, 2)), strict=True)
         return np.array([[self._distance(u) if drawn else np.inf] for u, drawn in pairs])
 
-    def gaps(self, replicates: int, seeds: np.ndarray, valid: Any, *parameters: Any) -> np.ndarray:
+    def discrepancies(
+        self, replicates: int, seeds: np.ndarray, valid: Any, *parameters: Any
+    ) -> np.ndarray:
         """Simulate and measure: (seeds, replicates, width), and inf where not ``valid``."""
-        gaps, rows = np.full((len(seeds), replicates, self.width), np.inf), np.flatnonzero(valid)
+        found, rows = np.full((len(seeds), replicates, self.width), np.inf), np.flatnonzero(valid)
         size = max(_NUMBERS_AT_ONCE // (replicates * self.observed.size), 1)
         for start in range(0, len(rows), size):
             run = rows[start : start + size]
-            x = self.drawer(
+            x = self.sampler(
                 seeds[run], replicates, len(self.observed), *(p[run] for p in parameters)
             )
-            gaps[run] = self.measure(x).reshape(len(run), replicates, -1)
-        return gaps
+            found[run] = self.measure(x).reshape(len(run), replicates, -1)
+        return found
 
     def _distance(self, simulated: np.ndarray) -> float:
         distance = self.settings.distance

@@ -10,6 +10,8 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.sticks import sort_components, stick_breaking
+from pymc_liebscher.distributions.variable import as_uniform
+from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.options import check_count
 
 MAX_COMPONENTS = 50
@@ -22,10 +24,10 @@ class Probit(Transform):
     ndim_supp = 0
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return -np.sqrt(2) * pt.erfcinv(2 * pt.clip(value, 1e-300, 1 - 1e-16))
+        return (-np.sqrt(2) * pt.erfcinv(2 * as_float(as_uniform(value)))).astype(value.dtype)
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return pt.clip(pt.erfc(-value / np.sqrt(2)) / 2, 1e-300, 1 - 1e-16)
+        return as_uniform(pt.erfc(-value / np.sqrt(2)) / 2)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return -(value**2 + np.log(2 * np.pi)) / 2

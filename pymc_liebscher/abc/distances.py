@@ -70,8 +70,8 @@ def hilbert_distance(x: Any, y: Any) -> float:
             f"x has shape {first.shape} and y has shape {second.shape}, but the Hilbert distance "
             "pairs their rows. Pass samples of one shape (n, d)."
         )
-    gaps = SortedSample.of(first).points - SortedSample.of(second).points
-    return float(np.linalg.norm(gaps, axis=0).mean())
+    differences = SortedSample.of(first).points - SortedSample.of(second).points
+    return float(np.linalg.norm(differences, axis=0).mean())
 
 
 def _complete_sample(sample: Table) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Samples of any copula from an integer seed, in a graph or from numbers."""
 
-import threading
+from collections import deque
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -14,14 +14,12 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 # Seeds lie below this, so that a uniform double can carry one.
 SEED_RANGE = 2**53
-# Compiled samplers, each with the structure and parameter types that it serves.
-_COMPILED: list[tuple[Any, Callable[..., np.ndarray]]] = []
-_KEEP_COMPILED = 16
-# Neither compiling nor a compiled function is safe in two threads at once.
-_LOCK = threading.RLock()
+# The latest compiled samplers, each with the structure and parameter types that it serves.
+_COMPILED: deque[tuple[Any, Callable[..., np.ndarray]]] = deque(maxlen=16)
 
 
 class Seeded(Randomness):
@@ -71,7 +69,7 @@ class Seeded(Randomness):
         return PythonCall(variates, len(size))(self._next_seed(), *node.inputs[1:])
 
 
-class Drawer:
+class SeededSampler:
     """Draws x = -log u, of shape (replicates, d, n), from copulas of one structure.
 
     One kernel serves every copula that is made of ``shocks``. Any other is drawn by its own
@@ -102,11 +100,11 @@ class Drawer:
         copula = self.template.with_parameters(parameters)
         return copula.draw(Seeded(seed), (replicates, n)).transpose(0, 2, 1)
 
+    @one_at_a_time()
     def prepare(self) -> None:
         """Compile now, if there is anything to compile."""
-        with _LOCK:
-            if not self.has_kernel and self._compiled is None:
-                self._compiled = self._find_or_compile()
+        if not self.has_kernel and self._compiled is None:
+            self._compiled = self._find_or_compile()
 
     def __call__(self, seeds: np.ndarray, replicates: int, n: int, *parameters: Any) -> np.ndarray:
         """Return the samples of each seed in turn; the parameters have a row for each seed."""
@@ -114,10 +112,11 @@ class Drawer:
 
         if self.has_kernel:
             weights = np.array(parameters[0], order="C")
-            return draw_shocks(weights, np.array(seeds), frozen([replicates, n]))
+            return draw_shocks(weights, np.array(seeds), read_only([replicates, n]))
         x = np.empty((len(seeds), replicates, self.template.d, n))
         sizes = np.array(replicates), np.array(n)
-        with _LOCK, np.errstate(all="ignore"):
+        # A compiled function has one store for its values, so threads cannot share it.
+        with one_at_a_time(), np.errstate(all="ignore"):
             self.prepare()
             assert self._compiled is not None
             for s, row in enumerate(zip(seeds, *parameters, strict=True)):
@@ -133,11 +132,11 @@ class Drawer:
         replicates, n, seed = pt.lscalars(3)
         x = self.graph(seed, replicates, n, *parameters)
         function = pm.compile([replicates, n, seed, *parameters], x, on_unused_input="ignore")
-        _COMPILED[:] = [(key, function), *_COMPILED[: _KEEP_COMPILED - 1]]
+        _COMPILED.append((key, function))
         return function
 
 
-def frozen(values: Any) -> np.ndarray:
+def read_only(values: Any) -> np.ndarray:
     """Return a read-only copy. Numba then compiles a kernel once, for it and for a constant."""
     array = np.array(values, order="C")
     array.flags.writeable = False

@@ -1,6 +1,6 @@
 """Whether the data are unlike the simulations near them.
 
-Each measure takes gaps of shape (parameters, replicates, ...), in which the data lie at zero. It
+Each measure takes discrepancies of shape (parameters, replicates, ...), so the data lie at zero. It
 is 0 if they are as typical as the median simulation, and 1 at the edge of what simulations reach.
 """
 
@@ -16,23 +16,24 @@ def _excess(data: float, simulations: np.ndarray) -> float:
     return float(max(data - median, 0) / max(far - median, 0.5))
 
 
-def from_centre(gaps: np.ndarray) -> float:
-    """Measure the distance from the centre of whitened gaps."""
-    centre = gaps.mean(axis=(0, 1))
-    return _excess(np.linalg.norm(centre), np.linalg.norm(gaps - centre, axis=-1)) / _BEYOND
+def from_centre(discrepancies: np.ndarray) -> float:
+    """Measure the distance from the centre of whitened discrepancies."""
+    centre = discrepancies.mean(axis=(0, 1))
+    theirs = np.linalg.norm(discrepancies - centre, axis=-1)
+    return _excess(np.linalg.norm(centre), theirs) / _BEYOND
 
 
-def from_neighbours(gaps: np.ndarray) -> float:
+def from_neighbours(discrepancies: np.ndarray) -> float:
     """Measure the distance from the nearest parameters, for data in a hollow of the cloud."""
     from scipy.spatial.distance import cdist
 
-    means = gaps[:, 1:].mean(axis=1)
+    means = discrepancies[:, 1:].mean(axis=1)
     lengths = np.linalg.norm(means, axis=1)
-    nearest, k = np.argsort(lengths)[:_NEAREST], min(_NEIGHBOUR, len(gaps) - 1)
-    theirs = np.sort(cdist(gaps[nearest, 0], means), axis=1)[:, k]
+    nearest, k = np.argsort(lengths)[:_NEAREST], min(_NEIGHBOUR, len(discrepancies) - 1)
+    theirs = np.sort(cdist(discrepancies[nearest, 0], means), axis=1)[:, k]
     return _excess(lengths[nearest[k]], theirs) / _BEYOND
 
 
-def to_one_side(gaps: np.ndarray) -> float:
+def to_one_side(discrepancies: np.ndarray) -> float:
     """Measure one summary, whose law may be skewed."""
-    return max(_excess(0, gaps), _excess(0, -gaps))
+    return max(_excess(0, discrepancies), _excess(0, -discrepancies))

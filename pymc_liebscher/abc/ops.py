@@ -3,10 +3,10 @@
 Importing this module loads Numba, so the rest of the package imports it where it is needed.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -17,13 +17,13 @@ from pytensor.link.numba.dispatch import basic as numba_basic
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import UniformRV
 
-from pymc_liebscher.abc.callers import USE_ABC, SimulatorMisuseError
+from pymc_liebscher.abc.misuse import NOT_A_LIKELIHOOD, SimulatorMisuseError
 from pymc_liebscher.kernels.exponentials import exponentials, log_gammas
 from pymc_liebscher.kernels.simulation import (
     draw_shocks,
     hilbert_distances,
-    learned_gaps,
-    learned_gaps_of_shocks,
+    learned_discrepancies,
+    learned_discrepancies_of_shocks,
 )
 from pymc_liebscher.numerics.source import source_key
 
@@ -33,8 +33,8 @@ _KERNELS = {
     "log_gammas": (log_gammas, 1),
     "draw_shocks": (draw_shocks, 3),
     "hilbert_distances": (hilbert_distances, 2),
-    "learned_gaps": (learned_gaps, 1),
-    "learned_gaps_of_shocks": (learned_gaps_of_shocks, 1),
+    "learned_discrepancies": (learned_discrepancies, 1),
+    "learned_discrepancies_of_shocks": (learned_discrepancies_of_shocks, 1),
 }
 
 
@@ -83,10 +83,7 @@ class _Simulation(Op):
 
     def L_op(self, *args: Any) -> Any:
         # PyMC would answer a NotImplementedError by switching to Metropolis or Powell, silently.
-        raise SimulatorMisuseError(
-            "A Simulator's pseudo-likelihood is random and has no gradient, so NUTS, variational "
-            f"inference and find_MAP cannot use it. {USE_ABC}"
-        )
+        raise SimulatorMisuseError(NOT_A_LIKELIHOOD)
 
     pullback = L_op
 
@@ -121,13 +118,23 @@ class PythonCall(_Simulation):
     def __init__(self, function: Callable[..., np.ndarray], ndim: int) -> None:
         self.function, self.ndim = function, ndim
 
+    def call(self, *inputs: np.ndarray) -> np.ndarray:
+        return np.array(self.function(*inputs), dtype="float64", order="C")
+
     def perform(self, node: Apply, inputs: list, outputs: list) -> None:
-        outputs[0][0] = np.array(self.function(*inputs), dtype="float64", order="C")
+        outputs[0][0] = self.call(*inputs)
 
 
 @numba_basic.numba_funcify.register(PythonCall)
-def _funcify_python_call(op: PythonCall, node: Apply, **kwargs: Any) -> Callable:
-    # The time goes into the function: there is nothing to warn of.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Numba will use object mode")
-        return numba_basic.generate_fallback_impl(op, node, **kwargs)
+def _funcify_python_call(op: PythonCall, **kwargs: Any) -> Callable:
+    # PyTensor's own fallback would warn, but the time goes into the function in any case.
+    result = numba.types.Array(numba.float64, op.ndim, "C")
+    call = op.call
+
+    @numba_basic.numba_njit
+    def python_call(*inputs: Any) -> np.ndarray:
+        with numba.objmode(output=result):
+            output = call(*inputs)
+        return output
+
+    return python_call

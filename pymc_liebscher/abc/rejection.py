@@ -19,8 +19,8 @@ from pymc_liebscher._compat.groups import dataset, from_groups
 from pymc_liebscher.abc import workers
 from pymc_liebscher.abc.batches import Batch, prior_sampler, unconstrained
 from pymc_liebscher.abc.comparison import Comparison
-from pymc_liebscher.abc.drawing import SEED_RANGE, Drawer
-from pymc_liebscher.abc.simulator import SimulatedCopulaRV
+from pymc_liebscher.abc.drawing import SEED_RANGE, SeededSampler
+from pymc_liebscher.abc.simulator import simulators
 from pymc_liebscher.abc.summaries import Summaries
 from pymc_liebscher.distributions.observed import read_uniforms
 from pymc_liebscher.numerics.evaluation import batch_function
@@ -117,13 +117,13 @@ class _Run:
         op = self.simulator.owner.op
         copula = op.copula(self.simulator.owner)
         observed = read_uniforms(model.rvs_to_values[self.simulator], copula.d).values
-        self.comparison = Comparison(Drawer(copula), op.settings, observed)
+        self.comparison = Comparison(SeededSampler(copula), op.settings, observed)
         self.summaries = Summaries()
         if op.pilot is not None:
             # Every result records the tolerance, so the pilot runs in any case.
-            op.pilot.serve(observed)
+            op.pilot.prepare_fit(observed)
             self.summaries = op.pilot.result(executor, shown)[1]
-        valid, *parameters = self.comparison.drawer.inputs(copula)
+        valid, *parameters = self.comparison.sampler.inputs(copula)
         # Forward draws ignore what only a transform imposes, such as an order.
         for variable in model.free_RVs:
             valid &= ~pt.isnan(unconstrained(model, variable)).any()
@@ -160,7 +160,7 @@ class _Run:
         return ProcessPoolExecutor(cores, initializer=signal.signal, initargs=ignore)
 
     def _draws(self, simulations: int) -> Iterator[tuple[Batch, Batch]]:
-        """Yield each task's seeds and free variables, and the Drawer's inputs for them."""
+        """Yield each task's seeds and free variables, and the SeededSampler's inputs for them."""
         size = workers.task_size(self.comparison)
         draw = prior_sampler(self.model, self.model.free_RVs, size, self.rng.integers(2**62))
         for start in range(0, simulations, size):
@@ -172,7 +172,7 @@ class _Run:
     def result(self, best: Batch, **attrs: float) -> Any:
         model, (distances, seeds, *values) = self.model, best
         _, *parameters = self.inputs(len(seeds), values)
-        x = self.comparison.drawer(seeds, 1, len(self.comparison.observed), *parameters)
+        x = self.comparison.sampler(seeds, 1, len(self.comparison.observed), *parameters)
         samples = self.comparison.uniforms(x)
         observed = np.broadcast_to(self.comparison.observed, samples.shape)
         deterministics = batch_function([*model.free_RVs, self.simulator], model.deterministics)
@@ -195,13 +195,12 @@ class _Run:
 
 
 def _only_simulator(model: pm.Model) -> TensorVariable:
-    simulators = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SimulatedCopulaRV)]
-    if not simulators:
+    if not (found := simulators(model)):
         raise ValueError(
             "model has no pml.Simulator. Add pml.Simulator(name, copula, observed=u), where copula "
             "is a .dist()."
         )
-    others = [v.name for v in model.observed_RVs + model.potentials if v is not simulators[0]]
+    others = [v.name for v in model.observed_RVs + model.potentials if v is not found[0]]
     if others:
         raise ValueError(
             f"Rejection ABC ranks simulations by one distance, so it would ignore {others}. Remove "
@@ -209,4 +208,4 @@ def _only_simulator(model: pm.Model) -> TensorVariable:
         )
     if not model.free_RVs:
         raise ValueError("model has no free variables. Give the copula's parameters priors.")
-    return simulators[0]
+    return found[0]

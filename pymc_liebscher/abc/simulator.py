@@ -12,12 +12,12 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_liebscher._compat import private
+from pymc_liebscher._compat import observed_variables, private
 from pymc_liebscher.abc.batches import refuse_impossible_prior
-from pymc_liebscher.abc.callers import refuse_likelihood_methods
 from pymc_liebscher.abc.comparison import REPLICATES, Distance, Settings
-from pymc_liebscher.abc.drawing import Drawer
+from pymc_liebscher.abc.drawing import SeededSampler
 from pymc_liebscher.abc.likelihood import log_kernel
+from pymc_liebscher.abc.misuse import refuse_likelihood_methods
 from pymc_liebscher.abc.pilot import Pilot, deferred_data
 from pymc_liebscher.abc.workers import check_executor
 from pymc_liebscher.core.copula import Copula
@@ -150,7 +150,7 @@ class Simulator(pm.Simulator):
         automatic, pilot = isinstance(epsilon, str) and epsilon == "auto", None
         number = None if automatic else _checked_epsilon(epsilon)
         if automatic or settings.is_learned:
-            refuse_impossible_prior(model, formulas, Drawer(formulas).inputs(formulas)[0])
+            refuse_impossible_prior(model, formulas, SeededSampler(formulas).inputs(formulas)[0])
             pilot = Pilot(model, formulas, settings, values, executor, progressbar)
             if executor is not None:
                 pilot.result()
@@ -223,6 +223,10 @@ class Simulator(pm.Simulator):
             pilot=pilot,
         )
         return op(rng, size, epsilon, *copula.parameters)
+
+
+def simulators(model: pm.Model) -> list[TensorVariable]:
+    return [rv for rv in observed_variables(model) if isinstance(rv.owner.op, SimulatedCopulaRV)]
 
 
 def _unwrap(copula: Any) -> Copula:

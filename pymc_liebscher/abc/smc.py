@@ -1,12 +1,14 @@
 """An SMC kernel for posteriors with several modes and a noisy likelihood."""
 
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from pymc.smc.kernels import IMH
 
-from pymc_liebscher.abc.pilot import FOR_MIXTURE
 from pymc_liebscher.abc.proposals import GaussianMixture
+from pymc_liebscher.abc.simulator import simulators
 
 # A stage ends when a particle has moved this often on average, or after so many steps.
 MOVES = 1.0
@@ -35,12 +37,12 @@ class MixtureIMH(IMH):
     acc_rate: Any
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        token = FOR_MIXTURE.set(True)
-        try:
+        with ExitStack() as stack:
+            for variable in simulators(pm.modelcontext(kwargs.get("model"))):
+                if (pilot := variable.owner.op.pilot) is not None:
+                    stack.enter_context(pilot.proposing_from_mixture())
             # With this threshold, PyMC's own mutation takes exactly one step.
             super().__init__(*args, **kwargs | {"correlation_threshold": np.inf})
-        finally:
-            FOR_MIXTURE.reset(token)
 
     def tune(self) -> None:
         self.proposal_dist = _Crossed(self.tempered_posterior, self.rng)

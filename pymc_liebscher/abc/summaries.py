@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from pymc_liebscher.abc.drawing import frozen
+from pymc_liebscher.abc.drawing import read_only
 from pymc_liebscher.abc.misfit import from_centre, from_neighbours, to_one_side
 
 MAX_SUMMARIES = 12
@@ -31,17 +31,17 @@ _COARSEST = (2, 0, 0, 0)
 RIDGE = 0.02
 # A smaller ratio of signal to noise may be chance.
 LEAST_SIGNAL = 0.3
-# What the prediction leaves of the cdf is held to this many times its noise.
+# The kernel's width for the prediction's residual, in units of that residual's noise.
 _SLACK = 2.0
 
 
 class Summaries(NamedTuple):
-    """How raw gaps become those that the kernel sees. The default leaves a distance as it is."""
+    """What the kernel sees of the raw discrepancies. The default leaves a distance as it is."""
 
     weights: np.ndarray = np.ones((1, 1))  # (raw, learned)
     noise: np.ndarray = np.zeros(1)  # each one's standard deviation at fixed parameters
     misfit: float = 0.0  # above 1, the data are unlike the simulations
-    reach: np.ndarray = np.full(1, np.inf)  # gaps on this scale make the kernel negligible
+    reach: np.ndarray = np.full(1, np.inf)  # discrepancies on this scale make the kernel negligible
 
     def variances(self, epsilon: Any, replicates: int) -> Any:
         """Return the Gaussian kernel's variance for each summary.
@@ -73,7 +73,7 @@ def raw_summaries(u: np.ndarray, plan: np.ndarray) -> np.ndarray:
     # In one order, so that not even rounding depends on that of the rows.
     columns = np.ascontiguousarray(u[np.lexsort(u.T)].T)
     raw = np.zeros(len(plan) * _sizes(plan)[1])
-    add_summaries(columns, -np.log(columns), frozen(plan), raw)
+    add_summaries(columns, -np.log(columns), read_only(plan), raw)
     return raw
 
 
@@ -86,25 +86,26 @@ def cdf_weights(n: int, d: int) -> np.ndarray:
     return np.kron(np.eye(len(plan)), one_pair) / (n * side * np.sqrt(len(plan)))
 
 
-def learn(gaps: np.ndarray, cdf: np.ndarray, d: int) -> Summaries:
-    """Learn from raw gaps of shape (parameters, replicates, raw)."""
+def learn(discrepancies: np.ndarray, cdf: np.ndarray, d: int) -> Summaries:
+    """Learn from raw discrepancies of shape (parameters, replicates, raw)."""
     from scipy.linalg import eigh
 
-    count, replicates, width = gaps.shape
-    means = gaps.mean(axis=1)
-    errors, centred = (gaps - means[:, None]).reshape(-1, width), means - means.mean(axis=0)
+    count, replicates, width = discrepancies.shape
+    means = discrepancies.mean(axis=1)
+    errors = (discrepancies - means[:, None]).reshape(-1, width)
+    centred = means - means.mean(axis=0)
     noise = errors.T @ errors / (count * (replicates - 1))
     signal = centred.T @ centred / count - noise / replicates
     floored = noise + RIDGE * np.eye(width)
     ratios, directions = eigh(signal, floored)
     broad = cdf @ _leading(cdf.T @ (signal + floored) @ cdf)[1]
-    # Smooth data lie amid singular simulations, in every respect but their clumping.
+    # Data with a density resemble the simulations of a singular copula, but for their clumping.
     plan = plan_summaries(d)
-    clumping = gaps.reshape(count, replicates, len(plan), -1)[..., -1].mean(axis=-1)
-    scores = gaps @ directions
+    clumping = discrepancies.reshape(count, replicates, len(plan), -1)[..., -1].mean(axis=-1)
+    scores = discrepancies @ directions
     misfit = max(
         from_centre(scores / np.sqrt(1 + np.maximum(ratios, 0))),
-        from_centre(gaps @ np.divide(*_uncorrelated(broad, signal + floored))),
+        from_centre(discrepancies @ np.divide(*_uncorrelated(broad, signal + floored))),
         from_neighbours(scores),
         to_one_side(clumping) if plan[0, -1] else 0,
     )
@@ -115,9 +116,9 @@ def learn(gaps: np.ndarray, cdf: np.ndarray, d: int) -> Summaries:
     directions = directions[:, kept]
     predicted = directions / (1 + ratios[kept]) @ (directions.T @ signal @ cdf)
     weights, sizes = _uncorrelated(predicted, floored)
-    # The prediction holds near the data only. What it leaves of the cdf keeps far samples away.
-    fence, slack = _uncorrelated(cdf - predicted, floored)
-    return Summaries(np.hstack([weights, fence]), np.append(sizes, _SLACK * slack), misfit)
+    # The prediction holds near the data only. Its residual, loosely weighed, rejects far samples.
+    residual, slack = _uncorrelated(cdf - predicted, floored)
+    return Summaries(np.hstack([weights, residual]), np.append(sizes, _SLACK * slack), misfit)
 
 
 def _uncorrelated(weights: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -88,28 +88,28 @@ class FlatPrior:
 def run_pilot(
     prior: FlatPrior, comparison: Comparison, simulate: Simulate, for_mixture: bool
 ) -> tuple[float, Summaries]:
-    """Return the tolerance and the summaries; ``simulate`` is ``comparison.gaps``, run anywhere."""
+    """Return the tolerance and the summaries. ``simulate`` runs ``comparison.discrepancies``."""
     rng, replicates = np.random.default_rng(0), int(comparison.settings.replicates)
 
     def fresh(count: int, parameters: Batch, valid: np.ndarray | bool = True) -> np.ndarray:
         seeds = rng.integers(SEED_RANGE, size=len(parameters[0]))
         return simulate(count, seeds, np.broadcast_to(valid, seeds.shape), *parameters[1:])
 
-    teacher = _Teacher(comparison, fresh, rng) if comparison.settings.is_learned else None
-    draws = LEARNED_PILOT_DRAWS if teacher else PILOT_DRAWS
+    learner = _SummaryLearner(comparison, fresh, rng) if comparison.settings.is_learned else None
+    draws = LEARNED_PILOT_DRAWS if learner else PILOT_DRAWS
     points, proposal, previous = prior.draw(draws, rng), None, np.full(2, np.inf)
     for _ in range(MAX_ROUNDS):
         log_prior, *inputs = prior.evaluate(points)
         possible = inputs[0] & np.isfinite(log_prior) & np.isfinite(points).all(axis=1)
-        raw = fresh(1 if teacher else replicates, inputs, possible).mean(axis=1)
+        raw = fresh(1 if learner else replicates, inputs, possible).mean(axis=1)
         finite = np.isfinite(raw).all(axis=1)
         if not finite.any():
             raise ValueError(_NOTHING_FINITE if possible.any() else _NOTHING_POSSIBLE)
         points, log_prior, raw, *inputs = (a[finite] for a in (points, log_prior, raw, *inputs))
         summaries = Summaries()
-        if teacher:
-            summaries = teacher.teach(proposal, [points, log_prior, raw, *inputs])
-            # The noise of the far ones cannot matter.
+        if learner:
+            summaries = learner.update(proposal, [points, log_prior, raw, *inputs])
+            # Only the closest simulations will have weight, so only they get replicates.
             near = np.argsort(((raw @ summaries.weights) ** 2).sum(axis=1))[: draws // 6]
             again = fresh(replicates, [array[near] for array in inputs]).mean(axis=1)
             raw = raw.copy()
@@ -123,11 +123,12 @@ def run_pilot(
         weights = _normalised(log_weights - 0.5 * precisions @ squares.T)
         # A move from draw i to draw j has probability min(w_i, w_j) / draws; sum over all pairs.
         rates = np.sort(weights, axis=1) @ np.arange(2 * len(raw) - 1, 0, -2) / draws
-        precise = teacher is not None and summaries.misfit <= 1
+        precise = learner is not None and summaries.misfit <= 1
         goals = _acceptances(points.shape[1], precise, for_mixture)
         final, fitting = (_first(rates, goal) for goal in goals)
         reached = tolerances[[final, fitting]]
-        if (reached > STALLED * previous)[: 2 if teacher else 1].all() or points.shape[1] == 0:
+        stalled = reached > STALLED * previous
+        if (stalled.all() if learner else stalled[0]) or points.shape[1] == 0:
             break
         previous = reached
         if for_mixture:
@@ -136,6 +137,7 @@ def run_pilot(
             proposal = GaussianMixture.single(points, weights[fitting])
         points = proposal.draw(draws, rng)
 
+    # Simulate twice at likely parameters, and raise the tolerance until the two kernels agree.
     likely = rng.choice(len(raw), NOISE_DRAWS, p=weights[final])
     twice = np.array([fresh(replicates, [a[likely] for a in inputs]).mean(axis=1) for _ in "ab"])
     first, second = (twice[:, np.isfinite(twice).all(axis=(0, 2))] @ summaries.weights) ** 2
@@ -148,7 +150,7 @@ def run_pilot(
     return tolerance, summaries._replace(reach=np.sqrt(far * variances))
 
 
-class _Teacher:
+class _SummaryLearner:
     """Keeps the simulations of all rounds, and learns summaries anew near the closest of them."""
 
     def __init__(self, comparison: Comparison, fresh: Simulate, rng: np.random.Generator) -> None:
@@ -157,8 +159,8 @@ class _Teacher:
         self.rounds: list[Batch] = []
         self.proposals: list[GaussianMixture] = []
 
-    def teach(self, proposal: GaussianMixture | None, batch: Batch) -> Summaries:
-        """Take a round's points, log-prior, raw gaps and inputs. The first was from the prior."""
+    def update(self, proposal: GaussianMixture | None, batch: Batch) -> Summaries:
+        """Learn from one more round: its points, log-prior, raw discrepancies and inputs."""
         self.rounds.append(batch)
         self.proposals += [proposal] if proposal else []
         points, log_prior, raw, *inputs = map(np.concatenate, zip(*self.rounds, strict=True))
@@ -171,8 +173,8 @@ class _Teacher:
         near = weights[_first(1 / (weights**2).sum(axis=1), NEIGHBOURS)]
         # They were picked partly for their luck, so they are simulated again.
         chosen = self.rng.choice(len(raw), TRAINING_DRAWS, p=near)
-        gaps = self.fresh(TRAINING_REPLICATES, [array[chosen] for array in inputs])
-        self.summaries = learn(gaps[np.isfinite(gaps).all(axis=(1, 2))], self.cdf, self.d)
+        again = self.fresh(TRAINING_REPLICATES, [array[chosen] for array in inputs])
+        self.summaries = learn(again[np.isfinite(again).all(axis=(1, 2))], self.cdf, self.d)
         return self.summaries
 
 

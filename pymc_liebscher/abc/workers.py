@@ -35,7 +35,7 @@ def task_size(comparison: Comparison) -> int:
 def pack(comparison: Comparison) -> bytes:
     """Return a job for ``simulate``, compiled once: threads share it, and forks inherit it."""
     job = cloudpickle.dumps(comparison)
-    _load(job).drawer.prepare()
+    _load(job).sampler.prepare()
     return job
 
 
@@ -45,12 +45,12 @@ def _load(job: bytes) -> Comparison:
 
 
 def simulate(job: bytes, *arguments: Any) -> np.ndarray:
-    """Return ``Comparison.gaps``."""
-    return _load(job).gaps(*arguments)
+    """Return ``Comparison.discrepancies``."""
+    return _load(job).discrepancies(*arguments)
 
 
 def distances(job: bytes, weights: np.ndarray, *arguments: Any) -> np.ndarray:
-    """Return the length of the weighted gaps of one simulation for each seed."""
+    """Return the length of the weighted discrepancies of one simulation for each seed."""
     with np.errstate(invalid="ignore"):
         lengths = np.linalg.norm(simulate(job, 1, *arguments)[:, 0] @ weights, axis=1)
     return np.where(np.isnan(lengths), np.inf, lengths)

@@ -32,8 +32,6 @@ from pymc_liebscher.core.randomness import Randomness
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, core_shape
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
 
-_INSIDE = np.finfo("float64").tiny, np.nextafter(1.0, 0.0)
-
 
 class CopulaRV(LargeRandomVariable):
     """Any copula. The inputs are the generator, the size, and all its parameters."""
@@ -75,8 +73,7 @@ def copula_variable(
     else:
         shape = ()
     random = Randomness(rng)
-    # Only rounding can put a draw on the boundary.
-    draws = pt.clip(pt.exp(-guarded(template).draw(random, shape)), *_INSIDE)
+    draws = as_uniform(pt.exp(-guarded(template).draw(random, shape)))
     cores = ",".join(
         f"({','.join(f'p{i}_{axis}' for axis in range(ndim))})"
         for i, ndim in enumerate(copula.parameter_ndims)
@@ -89,6 +86,12 @@ def copula_variable(
         label=label or type(copula).__name__,
     )
     return op(rng, size, *copula.parameters)
+
+
+def as_uniform(u: TensorVariable) -> TensorVariable:
+    """Return u in PyMC's precision, and inside (0, 1) even where rounding took it to an end."""
+    precision = np.finfo((u := u.astype("floatX")).dtype)
+    return pt.clip(u, precision.tiny, 1 - precision.epsneg)
 
 
 def defining_node(variable: Any) -> Apply | None:

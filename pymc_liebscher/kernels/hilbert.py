@@ -120,7 +120,7 @@ def _split_pairs(order: np.ndarray, rank: np.ndarray, splits: np.ndarray) -> np.
 
 
 @jit(nogil=True)
-def mean_gap(points: np.ndarray, values: np.ndarray, ranks: np.ndarray) -> float:
+def mean_distance(points: np.ndarray, values: np.ndarray, ranks: np.ndarray) -> float:
     """Return the mean Euclidean distance from ``points[:, i]`` to ``values[j, ranks[j, i]]``."""
     d, n = points.shape
     squares = np.zeros(n)

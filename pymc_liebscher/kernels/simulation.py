@@ -7,7 +7,7 @@ import numpy as np
 from numba import uint64
 
 from pymc_liebscher.kernels.exponentials import fill_exponential, mix
-from pymc_liebscher.kernels.hilbert import hilbert_ranks, mean_gap
+from pymc_liebscher.kernels.hilbert import hilbert_ranks, mean_distance
 from pymc_liebscher.kernels.ranks import break_ties, order_uniforms
 from pymc_liebscher.kernels.summaries import add_summaries
 from pymc_liebscher.numerics.jit import jit
@@ -60,7 +60,7 @@ def hilbert_distances(
                     ordered[j, place] = np.exp(-x[s, j, order[j, place]])
         elif run_starts.size:
             break_ties(order, run_starts)
-        distances[s, 0] = mean_gap(points, ordered, hilbert_ranks(order, splits))
+        distances[s, 0] = mean_distance(points, ordered, hilbert_ranks(order, splits))
     return distances
 
 
@@ -78,12 +78,12 @@ def summarise(
     ``values`` are the observed columns, sorted, and ``logs`` their negative logarithms.
     """
     samples, d, n = x.shape
-    gaps, order = np.empty((samples, len(observed))), np.empty((d, n), np.uint32)
+    discrepancies, order = np.empty((samples, len(observed))), np.empty((d, n), np.uint32)
     u, matched = np.empty((d, n)), np.empty((d, n))
     for s in range(samples):
         valid = order_uniforms(x[s], order)
         for k in range(len(observed)):
-            gaps[s, k] = -observed[k] if valid else np.inf
+            discrepancies[s, k] = -observed[k] if valid else np.inf
         if not valid:
             continue
         for j in range(d):
@@ -94,47 +94,49 @@ def summarise(
                 else:
                     matched[j, row] = min(max(x[s, j, row], 1e-300), 700.0)
                     u[j, row] = np.exp(-matched[j, row])
-        add_summaries(u, matched, plan, gaps[s])
-    return gaps
+        add_summaries(u, matched, plan, discrepancies[s])
+    return discrepancies
 
 
 @jit(nogil=True, fastmath={"reassoc", "contract"})
-def _total_gaps(x: np.ndarray, weights: np.ndarray, *data: np.ndarray) -> np.ndarray:
+def _total_discrepancies(x: np.ndarray, weights: np.ndarray, *data: np.ndarray) -> np.ndarray:
     raw, total = summarise(x, *data), np.zeros(len(weights))
     for s in range(len(x)):
         if raw[s, 0] == np.inf:
             return np.full(len(weights), np.inf)
         for k in range(len(weights)):
-            gap = 0.0
+            discrepancy = 0.0
             for i in range(raw.shape[1]):
-                gap += weights[k, i] * raw[s, i]
-            total[k] += gap
+                discrepancy += weights[k, i] * raw[s, i]
+            total[k] += discrepancy
     return total
 
 
 @jit(nogil=True)
-def _within(gaps: np.ndarray, reach: np.ndarray) -> bool:
+def _within(discrepancies: np.ndarray, reach: np.ndarray) -> bool:
     square = 0.0
-    for k in range(len(gaps)):
-        square += (gaps[k] / reach[k]) ** 2
+    for k in range(len(discrepancies)):
+        square += (discrepancies[k] / reach[k]) ** 2
     return square <= 1
 
 
 @jit(nogil=True)
-def learned_gaps(
+def learned_discrepancies(
     x: np.ndarray, weights: np.ndarray, reach: np.ndarray, *data: np.ndarray
 ) -> np.ndarray:
-    """Return the samples' mean gap in each learned summary, which is a row of ``weights``.
+    """Return the samples' mean discrepancy in each learned summary, which is a row of ``weights``.
 
     If the first sample is out of ``reach``, as most are, the others cannot matter and are skipped.
     ``data`` are the further arguments of ``summarise``.
     """
-    first = _total_gaps(x[:1], weights, *data)
-    return (first + _total_gaps(x[1:], weights, *data)) / len(x) if _within(first, reach) else first
+    first = _total_discrepancies(x[:1], weights, *data)
+    if not _within(first, reach):
+        return first
+    return (first + _total_discrepancies(x[1:], weights, *data)) / len(x)
 
 
 @jit(nogil=True)
-def learned_gaps_of_shocks(
+def learned_discrepancies_of_shocks(
     shocks: np.ndarray,
     seeds: np.ndarray,
     sizes: np.ndarray,
@@ -142,8 +144,10 @@ def learned_gaps_of_shocks(
     reach: np.ndarray,
     *data: np.ndarray,
 ) -> np.ndarray:
-    """Do as ``learned_gaps`` of ``draw_shocks``, without drawing the samples that it skips."""
-    first = _total_gaps(draw_shocks(shocks, seeds, np.array([1, sizes[1]])), weights, *data)
+    """Join ``draw_shocks`` and ``learned_discrepancies``, so that no skipped sample is drawn."""
+    x = draw_shocks(shocks, seeds, np.array([1, sizes[1]]))
+    first = _total_discrepancies(x, weights, *data)
     if not _within(first, reach):
         return first
-    return (first + _total_gaps(draw_shocks(shocks, seeds, sizes)[1:], weights, *data)) / sizes[0]
+    x = draw_shocks(shocks, seeds, sizes)
+    return (first + _total_discrepancies(x[1:], weights, *data)) / len(x)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import pymc_liebscher as pml
-from pymc_liebscher.abc.drawing import Drawer, Seeded
+from pymc_liebscher.abc.drawing import Seeded, SeededSampler
 from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import CASES
 from tests.compare import assert_allclose
@@ -27,10 +27,10 @@ SWEEP = [
 @pytest.mark.parametrize("case", SWEEP, ids=lambda case: case.name)
 def test_every_copula_is_simulated_from_its_cdf(case):
     copula, n = as_copula(case.dist()), 1500
-    drawer = Drawer(copula)
-    valid, *parameters = evaluate(drawer.inputs(copula))
-    drawer = cloudpickle.loads(cloudpickle.dumps(drawer))
-    u = np.exp(-drawer(np.array([1]), 1, n, *(p[None] for p in parameters))[0].T)
+    sampler = SeededSampler(copula)
+    valid, *parameters = evaluate(sampler.inputs(copula))
+    sampler = cloudpickle.loads(cloudpickle.dumps(sampler))
+    u = np.exp(-sampler(np.array([1]), 1, n, *(p[None] for p in parameters))[0].T)
     points = np.random.default_rng(0).random((5, copula.d)) ** (1 / copula.d)
     cdf = np.exp(evaluate(pm.logcdf(case.dist(), points)))
     found = (u[:, None] <= points).all(axis=-1).mean(axis=0)
@@ -42,7 +42,7 @@ def test_products_of_shocks_need_no_compiler():
     singular = pml.ComonotonicLiebscher.dist([[0.1, 0.9], [0.5, 0.5], [0.7, 0.3]])
     nested = pml.Khoudraji.dist(singular, [0.3, 0.8, 0.5])
     copula = as_copula(nested)
-    assert Drawer(copula).has_kernel
+    assert SeededSampler(copula).has_kernel
     points = np.random.default_rng(0).random((5, 3))
     # All of x >= -log u holds when every shock passes its largest threshold.
     expected = (np.log(points)[:, :, None] * evaluate(copula.shocks())).min(axis=1).sum(axis=1)

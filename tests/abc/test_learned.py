@@ -11,7 +11,7 @@ from scipy import stats
 
 import pymc_liebscher as pml
 from pymc_liebscher.abc.comparison import Comparison, Settings
-from pymc_liebscher.abc.drawing import Drawer
+from pymc_liebscher.abc.drawing import SeededSampler
 from pymc_liebscher.abc.proposals import GaussianMixture
 from pymc_liebscher.abc.summaries import learn
 from pymc_liebscher.distributions.variable import as_copula
@@ -189,11 +189,11 @@ def test_each_kernel_has_its_own_pilot():
 @pytest.mark.slow
 @pytest.mark.parametrize(("reach", "used"), [(1e9, 4), (1e-9, 1)])
 def test_both_kernels_average_the_samples_that_are_within_reach(reach, used):
-    drawer = Drawer(as_copula(pml.ComonotonicLiebscher.dist(TRUTH)))
-    data = Comparison(drawer, Settings("learned", True, 4), U).constants
+    sampler = SeededSampler(as_copula(pml.ComonotonicLiebscher.dist(TRUTH)))
+    data = Comparison(sampler, Settings("learned", True, 4), U).constants
     drawing = TRUTH[None], np.array([7]), np.array([4, len(U)])
     x, weights = simulation.draw_shocks(*drawing), np.random.default_rng(0).normal(size=(3, 161))
     expected = weights @ simulation.summarise(x, *data)[:used].mean(axis=0)
     learned = weights, np.full(3, reach), *data
-    assert_allclose(simulation.learned_gaps(x, *learned), expected)
-    assert_allclose(simulation.learned_gaps_of_shocks(*drawing, *learned), expected)
+    assert_allclose(simulation.learned_discrepancies(x, *learned), expected)
+    assert_allclose(simulation.learned_discrepancies_of_shocks(*drawing, *learned), expected)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import pymc_liebscher as pml
 from pymc_liebscher.abc.distances import SortedSample
-from pymc_liebscher.abc.drawing import frozen
+from pymc_liebscher.abc.drawing import read_only
 from pymc_liebscher.abc.summaries import plan_summaries, raw_summaries
 from pymc_liebscher.kernels.exponentials import GOLDEN, exponentials, log_gammas, mix
 from pymc_liebscher.kernels.ranks import order_uniforms
@@ -15,7 +15,7 @@ from tests.helpers import evaluate
 
 
 def sample_distance(x, match_margins, observed):
-    constants = map(frozen, ([match_margins], *SortedSample.of(observed)))
+    constants = map(read_only, ([match_margins], *SortedSample.of(observed)))
     return hilbert_distances(x[None].copy(), *constants).item()
 
 
@@ -38,7 +38,7 @@ def test_an_invalid_shape_gives_nan():
 
 
 def test_neighbouring_seeds_and_replicates_are_unrelated():
-    x = draw_shocks(np.array([np.eye(2)] * 2), np.array([7, 8]), frozen([2, 10_000]))
+    x = draw_shocks(np.array([np.eye(2)] * 2), np.array([7, 8]), read_only([2, 10_000]))
     assert len(np.unique(x)) == x.size
     assert np.abs(np.corrcoef(x.reshape(8, -1)) - np.eye(8)).max() < 0.04
 
@@ -58,7 +58,7 @@ def test_draws_follow_the_cdf(d):
     exponents = rng.dirichlet([3, 1, 1], d)
     exponents[0] = [0.7, 0, 0.3]
     weights = np.hstack([exponents[:, :2], np.diag(exponents[:, 2])])
-    u = np.exp(-draw_shocks(weights[None], np.array([d]), frozen([1, n]))[0].T)
+    u = np.exp(-draw_shocks(weights[None], np.array([d]), read_only([1, n]))[0].T)
     parts = [pml.Comonotonic.dist(d), pml.Comonotonic.dist(d), pml.Independence.dist(d)]
     points = rng.uniform(0.1, 1, (30, d))
     cdf = np.exp(evaluate(pm.logcdf(pml.Liebscher.dist(parts, exponents), points)))
