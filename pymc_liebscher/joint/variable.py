@@ -37,9 +37,9 @@ from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.stop_gradient import stop_gradient
 
-# Of x = -log u. Only rounding can put a draw on the boundary.
+# The range of x = -log u in a draw. Only rounding can take one to an end of (0, 1).
 _INSIDE = 1e-17, 700.0
-_TRACE = 1e-12
+_NEGLIGIBLE = 1e-12
 
 
 def _with_codes(sklar: Sklar, value: TensorVariable, censored: TensorVariable) -> TensorVariable:
@@ -115,7 +115,7 @@ def joint_variable(
     cores = safe_signature(ndims, [1]).split("->")[0]
     op = JointRV(
         inputs=[rng, size, codes, *template.parameters],
-        outputs=[random.rng, pt.specify_shape(draws, (*shape, sklar.d))],
+        outputs=[random.rng, pt.specify_shape(draws.astype("floatX"), (*shape, sklar.d))],
         extended_signature=f"[rng],[size],{cores}->[rng],(d)",
         template=template,
         record=record or Record(),
@@ -131,15 +131,15 @@ def censoring(variable: TensorVariable) -> np.ndarray | None:
 
 
 def never_constant(logp: TensorVariable, value: TensorVariable, sklar: Sklar) -> TensorVariable:
-    """Let rows that say nothing of dependence vary a trace with the parameters.
+    """Add a negligible function of the parameters to each row with fewer than two entries.
 
-    Their log-likelihood may be the same at every draw, on which ArviZ 1's LOO fails.
+    Its log-likelihood may otherwise be the same at every draw, on which ArviZ 1's LOO fails.
     """
     free = [tensor.sum() for tensor in sklar.parameters if not is_constant(tensor)]
     known = current_value(value)
     if known is None or not free or not (idle := (~np.isnan(known)).sum(axis=-1) < 2).any():
         return logp
-    return logp + idle * _TRACE * pt.sin(stop_gradient(sum(free)))
+    return logp + idle * _NEGLIGIBLE * pt.sin(stop_gradient(sum(free)))
 
 
 @private.logprob.register(JointRV)
@@ -195,7 +195,7 @@ class ByColumn(Transform):
         return stack_last(
             getattr(found[0], method)(value[..., j], *found[1]) if found else otherwise[..., j]
             for j, found in enumerate(transforms)
-        )
+        ).astype(value.dtype)
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return self._columns("forward", value, value, inputs)

@@ -25,7 +25,7 @@ from pymc_liebscher.joint.variable import Record
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.interpolated import Interpolated
 from pymc_liebscher.margins.reading import as_margin
-from pymc_liebscher.ranks.latent import latent_variable, unfolded
+from pymc_liebscher.ranks.latent import latent_variable, only_by_row, unfolded
 from pymc_liebscher.ranks.likelihood import RankLikelihood
 
 
@@ -159,7 +159,8 @@ def _margin(given: Any, table: Table, j: int) -> Margin:
 def _log_likelihood(
     ranks: RankLikelihood, data: np.ndarray, sklar: Sklar, value: Any, latent: TensorVariable
 ) -> TensorVariable:
-    total = ranks.by_row(sklar.copula, unfolded(latent))
+    unknowns = unfolded(latent, ranks.count)
+    total = ranks.by_row(sklar.copula, unknowns)
     for margin, column in zip(sklar.margins, data.T, strict=True):
         laws = [margin]
         if isinstance(margin, Interpolated):
@@ -167,11 +168,11 @@ def _log_likelihood(
         for law in laws:
             alone = Sklar(Independence(1), [law], on_data_scale=True)
             total += log_likelihood(alone, pt.constant(column[:, None]), as_codes(None, 1))
-    return total
+    return only_by_row(total) if unknowns is None else total
 
 
 def _refuse_other_data(data: np.ndarray, value: np.ndarray | None) -> None:
-    if value is None or not np.array_equal(data, value, equal_nan=True):
+    if value is None or not np.array_equal(data.astype(value.dtype), value, equal_nan=True):
         raise ValueError(
             "The likelihood of a pml.Ranks is that of the table it was defined with, and this is "
             "another value. Build the model again with the new data. For the density of new rows, "

@@ -136,7 +136,8 @@ def test_gradients_with_parameters_by_row(d, step):
 def pointwise(model):
     """The log-likelihood that LOO gets, for a model whose parameters are known."""
     model = pm.model.transform.conditioning.remove_value_transforms(model)
-    return numpy_function(model.value_vars, model.logp(model.observed_RVs, sum=False))(0.3)[0]
+    rows = model.compile_logp(model.observed_RVs, sum=False, mode="FAST_COMPILE")
+    return rows({"x_latent": 0.3})[0]
 
 
 def test_loo_gets_the_density_of_the_pseudo_observations():
