@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+import pyvinecopulib as pv
 
 import pymc_liebscher as pml
 from pymc_liebscher.core.compiled import log_prob
@@ -12,8 +13,6 @@ from pymc_liebscher.distributions.variable import as_copula
 from tests.cases import FAMILIES
 from tests.compare import assert_allclose
 from tests.helpers import evaluate
-
-pv = pytest.importorskip("pyvinecopulib")
 
 
 @pytest.mark.parametrize("name", ["BB1", "BB6", "BB7", "BB8", "StudentT"])
