@@ -74,9 +74,8 @@ def register(
             kwargs["shape"] = value.shape
         # PyMC would impute the gaps of an array, but leaves those of a tensor alone.
         value = pt.constant(value, name=name)
-    variable = SklarDistribution(name, sklar, codes, observed=value, record=record, **kwargs)
-    start_inside(progressbar)
-    return variable
+    start_inside(sklar.margins, progressbar)
+    return SklarDistribution(name, sklar, codes, observed=value, record=record, **kwargs)
 
 
 class Joint(pm.Distribution):
@@ -137,6 +136,7 @@ class Joint(pm.Distribution):
             if censored is not None:
                 raise ValueError("censored describes data, but there are none. Pass `observed`.")
             refuse_invalid_constants(sklar)
+            start_inside(sklar.margins, progressbar)
             return super().__new__(cls, name, copula, margins, **kwargs)
         if any(margin.empirical for margin in sklar.margins):
             raise ValueError(

@@ -42,9 +42,9 @@ class Margin(Parametrised, ABC):
     has_heavy_tie = False
 
     @property
-    def needs_start(self) -> bool:
-        """Whether ``start_inside`` should see to it that sampling begins within the support."""
-        return any(part.needs_start for part in self._children() if isinstance(part, Margin))
+    def support_may_move(self) -> bool:
+        """Whether the support may depend on free parameters, so that a start must be sought."""
+        return any(part.support_may_move for part in self._children() if isinstance(part, Margin))
 
     @property
     def atoms(self) -> list[TensorVariable]:

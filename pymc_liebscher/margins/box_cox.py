@@ -29,7 +29,7 @@ class BoxCox(OnLine):
         return self.shape
 
     @property
-    def needs_start(self) -> bool:
+    def support_may_move(self) -> bool:
         return True
 
     @abstractmethod

@@ -89,8 +89,8 @@ class Bounded(Margin):
         return self.base.atoms
 
     @property
-    def needs_start(self) -> bool:
-        return super().needs_start or not is_constant(self.lower + self.upper)
+    def support_may_move(self) -> bool:
+        return super().support_may_move or not is_constant(self.lower + self.upper)
 
     @abstractmethod
     def _inside(self, level: Coordinate) -> Coordinate:

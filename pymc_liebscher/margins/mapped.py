@@ -68,8 +68,8 @@ class Affine(Mapped):
         self.rising = known is not None and bool((known > 0).all())
 
     @property
-    def needs_start(self) -> bool:
-        return super().needs_start or not is_constant(self.shift + self.scale)
+    def support_may_move(self) -> bool:
+        return super().support_may_move or not is_constant(self.shift + self.scale)
 
     @property
     def support(self) -> tuple[float, float]:

@@ -70,7 +70,7 @@ class PyMCMargin(Margin):
         return super().support
 
     @property
-    def needs_start(self) -> bool:
+    def support_may_move(self) -> bool:
         return isinstance(self.op, pm.Pareto | pm.Uniform) or isinstance(self, FormulaMargin)
 
     @property

@@ -90,10 +90,8 @@ class MarginDistribution(pm.Continuous):
         refuse_invalid_constants(margin)
         if observed is not None:
             _refuse_impossible(margin, observed, cls.__name__)
-        variable = super().__new__(cls, name, *args, observed=observed, **kwargs)
-        if observed is not None:
-            start_inside(progressbar)
-        return variable
+        start_inside([margin], progressbar)
+        return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
     def _wrap(cls, margin: Margin, **kwargs: Any) -> TensorVariable:

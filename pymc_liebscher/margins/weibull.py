@@ -29,7 +29,7 @@ class Weibull(OnLine):
         self.alpha, self.beta, self.power, self.loc = map(as_float, (alpha, beta, power, loc))
 
     @property
-    def needs_start(self) -> bool:
+    def support_may_move(self) -> bool:
         return not is_constant(self.loc)
 
     @property

@@ -1,12 +1,18 @@
 """Sampling starts inside a support that moves with the parameters."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
 from pymc.initial_point import make_initial_point_fn
+from pymc.model.fgraph import clone_model
+from pymc.model.transform.optimization import freeze_dims_and_data
 from scipy import stats
 
 import pymc_liebscher as pml
+from pymc_liebscher.margins.search import StartSearch
 from tests.helpers import numpy_function
 
 
@@ -114,12 +120,102 @@ def test_a_users_own_start_is_kept():
     assert share_inside(own) > 0.6
 
 
-def test_a_model_too_large_to_search_is_still_defined(caplog):
+def excesses(size):
+    return draws(stats.genpareto(-0.3, 0, size))
+
+
+def excess_model(observed=True):
+    """PyMC's own start is a scale of 1, for which the support ends near 3."""
+    with pm.Model() as model:
+        data = pm.Data("data", excesses(100)) if observed else None
+        sigma, xi = pm.Exponential("sigma", 1), pm.Normal("xi", -0.3, 0.01)
+        pml.GenPareto("x", 0, sigma, pm.math.clip(xi, -0.31, -0.29), observed=data, shape=80)
+    return model
+
+
+def covers(model, size):
+    """Whether the start's support holds the data, and is not absurdly wide."""
+    return 1 < np.exp(model.initial_point()["sigma_log__"]) / (0.3 * excesses(size).max()) < 10
+
+
+def test_the_start_follows_new_data():
+    model = excess_model()
+    assert covers(model, 100)
+    pm.set_data({"data": excesses(1e5)}, model=model)
+    assert covers(model, 1e5)
+
+
+def test_the_start_follows_a_later_initval():
+    model = excess_model()
+    assert covers(model, 100)
+    model.set_initval(model["sigma"], 7.0)
+    assert model.initial_point()["sigma_log__"] == pytest.approx(np.log(7))
+    model.set_initval(model["sigma"], None)
+    assert covers(model, 100)
+
+
+COPIES = {
+    "do": lambda model: pm.do(model, {"xi": -0.3}),
+    "observe": lambda model: pm.observe(model, {"xi": -0.3}),
+    "clone": clone_model,
+    "pickle": lambda model: cloudpickle.loads(cloudpickle.dumps(model)),
+    "freeze": freeze_dims_and_data,
+}
+
+
+@pytest.mark.costly
+@pytest.mark.parametrize("name", COPIES)
+def test_a_copy_has_a_start_for_its_own_data(name):
+    model = excess_model()
+    copy = COPIES[name](model)
+    assert covers(copy, 100)
+    if name == "freeze":
+        pm.set_data({"data": excesses(1e5)}, model=model)
+    else:
+        pm.set_data({"data": excesses(1e5)}, model=copy)
+    with copy:
+        assert covers(copy, 100 if name == "freeze" else 1e5)
+        assert covers(model, 1e5 if name == "freeze" else 100)
+
+
+def test_data_may_come_later():
+    with pm.observe(excess_model(observed=False), {"x": excesses(100)}) as model:
+        assert covers(model, 100)
+
+
+def test_there_is_one_search_and_only_when_a_start_is_wanted(monkeypatch):
+    searches, search = [], StartSearch.enter_supports
+    monkeypatch.setattr(StartSearch, "enter_supports", lambda s: searches.append(s) or search(s))
+    model = excess_model()
+    assert not searches
+    start = model["sigma"].owner.op.default_start
+    with ThreadPoolExecutor(4) as pool:
+        found = {float(values["sigma"]) for values in pool.map(start.values, [model] * 8)}
+    assert covers(model, 100)
+    assert len(searches) == len(found) == 1
+
+
+def test_other_models_keep_their_start():
+    model = excess_model()
+    with model, pm.Model(model=None) as other:
+        pm.LogNormal("sigma", 0, 1)
+    with model:
+        assert other.initial_point()["sigma_log__"] == pytest.approx(0.5)
+
+
+def test_a_symbolic_prior():
+    with pm.Model() as model:
+        sigma = pm.Truncated("sigma", pm.Laplace.dist(1, 100), lower=0, upper=400)
+        pml.GenPareto("x", 0, sigma, -0.3, observed=excesses(100))
+    assert share_inside(model) > 0.6
+
+
+def test_a_model_too_large_to_search_starts_as_usual(caplog):
     with pm.Model() as model:
         mu = pm.math.dot(np.ones((80, 1100)), pm.Normal("weights", shape=(1100, 1000))).sum(axis=1)
         pml.GenExtreme("x", mu, 1, shape(), observed=draws(stats.gumbel_r()))
-    assert "too large to search" in caplog.text
     assert model.initial_point()["xi"] == 0
+    assert "too large to search" in caplog.text
 
 
 @pytest.mark.costly
