@@ -1,7 +1,7 @@
 """Places among a column's n uniform order statistics, and the knots that stand for them all.
 
 Position r is the r-th order statistic; 0 is u = 0 and n + 1 is u = 1. On the scale x = -log u, the
-gaps between positions are independent: the one from a up to b is -log Beta(a, b - a) (Renyi, 1953).
+spacings are independent: the one from position a up to b is -log Beta(a, b - a) (Renyi, 1953).
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def choose_knots(needed: np.ndarray, n: int, ratio: float) -> np.ndarray:
     A step is at least one rank, and about ``ratio`` times the distance to the nearer end.
     """
 
-    def climb(distances: np.ndarray) -> list[float]:
+    def thinned(distances: np.ndarray) -> list[float]:
         chosen, i = [], 0
         while i < len(distances) and (distance := distances[i]) <= (n + 1) / 2:
             chosen.append(distance)
@@ -31,8 +31,9 @@ def choose_knots(needed: np.ndarray, n: int, ratio: float) -> np.ndarray:
         return chosen
 
     needed = needed[(needed > 0) & (needed < n + 1)]
-    upper = [n + 1 - distance for distance in climb(n + 1 - needed[::-1])]
+    upper = [n + 1 - distance for distance in thinned(n + 1 - needed[::-1])]
     # The outermost positions are knots, even when all lie on one side of the middle.
-    knots = np.unique([n + 1, *needed[[0, -1]], *upper, *climb(needed)])[::-1]
+    knots = np.unique([n + 1, *needed[[0, -1]], *upper, *thinned(needed)])[::-1]
+    # Drop the upper of two knots that are under one rank apart, unless it is the outermost.
     crowded = np.flatnonzero(-np.diff(knots[1:]) < 1) + 1
     return np.delete(knots, crowded[crowded > 1])

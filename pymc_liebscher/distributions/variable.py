@@ -121,11 +121,11 @@ def _mixture(node: Apply, argument: str) -> Mixture:
             f"{weights.type.shape}. Give one weight for each, on the last axis."
         )
     if len(parts) == 1:
-        parts = [parts[0].map_tensors(partial(_member, k)) for k in range(count)]
+        parts = [parts[0].map_tensors(partial(mixture_member, k)) for k in range(count)]
     return Mixture(parts, pt.specify_shape(weights, (*weights.type.shape[:-1], count)))
 
 
-def _member(k: int, tensor: TensorVariable, core_ndim: int) -> TensorVariable:
+def mixture_member(k: int, tensor: TensorVariable, core_ndim: int) -> TensorVariable:
     """A single component of ``pm.Mixture`` has the members on its last batch axis."""
     if tensor.ndim == core_ndim:
         return tensor

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.pytensorf import floatX
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
@@ -17,7 +18,7 @@ from pymc_liebscher.data.table import Table
 from pymc_liebscher.distributions.base import check_last_axis, check_name, refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.joint.observed import as_codes, check_support, lined_up, refuse_repeated_columns
+from pymc_liebscher.joint.observed import aligned, as_codes, check_support, refuse_repeated_columns
 from pymc_liebscher.joint.sklar import Kind, Sklar
 from pymc_liebscher.joint.variable import JointRV, Record, joint_variable
 from pymc_liebscher.margins.reading import as_margin
@@ -69,6 +70,7 @@ def register(
     progressbar: bool = True,
     **kwargs: Any,
 ) -> TensorVariable:
+    """Do the last step of ``observe``, for a caller that has made its own checks."""
     if not isinstance(value, Variable):
         if all(kwargs.get(option) is None for option in ("dims", "size", "shape")):
             kwargs["shape"] = value.shape
@@ -144,9 +146,10 @@ class Joint(pm.Distribution):
                 "too narrow. Fit with pml.Ranks, which takes the same copula and margins."
             )
         table = read_observed(observed, sklar.d, kwargs.get("dims"))
-        value = observed if isinstance(observed, Variable) else table.values
+        # PyMC rounds a margin's bounds to floatX, and an entry on a bound must still equal it.
+        value = observed if isinstance(observed, Variable) else floatX(table.values)
         check_rows(sklar.named_parts, value)
-        codes = as_codes(lined_up(censored, table), sklar.d)
+        codes = as_codes(aligned(censored, table), sklar.d)
         vet = None
         if (known := current_value(codes)) is not None:
             if known.any() and current_value(pt.as_tensor(value)) is None:
@@ -181,7 +184,7 @@ def _refuse_other_censored_values(data: np.ndarray, censored: np.ndarray, value:
     if value is None:
         return
     if value.shape[-data.ndim :] != data.shape or not np.allclose(
-        value[..., censored], data[censored], equal_nan=True
+        value[..., censored], data[censored], atol=0, equal_nan=True
     ):
         raise ValueError(
             "This Joint was given other data, but `censored` still describes the first. Build the "

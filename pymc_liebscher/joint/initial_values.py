@@ -11,13 +11,13 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat import observed_variables
+from pymc_liebscher._compat.groups import dataset
 from pymc_liebscher.distributions.variable import checked, defining_node
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import JointRV
 from pymc_liebscher.margins.search import StartSearch
-from pymc_liebscher.numerics.evaluation import batch_function
 from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.progress import progress
 
@@ -81,22 +81,15 @@ def sample_margins_alone(model: pm.Model, progressbar: bool, **options: Any) -> 
         replacements = {}
         for i, variable in enumerate(model.value_vars):
             start = search.point[variable.name]
-            replacements[variable] = pm.Flat(f"free_{i}", shape=start.shape, initval=start)
-        pm.Potential("without_copulas", graph_replace(logp, replacements, strict=False))
+            replacements[variable] = pm.Flat(f"_free_{i}", shape=start.shape, initval=start)
+        outputs = [logp, *model.replace_rvs_by_values(model.free_RVs)]
+        logp, *constrained = graph_replace(outputs, replacements, strict=False)
+        pm.Potential("_logp", logp)
+        for rv, value in zip(model.free_RVs, constrained, strict=True):
+            pm.Deterministic(rv.name, value)
         # A support may end close to the mode, so the start is not jittered.
         defaults = {"draws": 500, "chains": 2, "init": "adapt_diag", "nuts_sampler": "pymc"}
-        posterior = pm.sample(**defaults | options, progressbar=progressbar).posterior
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    values = [posterior[replacements[v].name].values for v in model.value_vars]
-    constrain = batch_function(model.value_vars, model.replace_rvs_by_values(model.free_RVs))
-    found = constrain(chains * draws, [v.reshape(-1, *v.shape[2:]) for v in values])
-    return xr.Dataset(
-        coords={"chain": [0], "draw": range(chains * draws)},
-        data_vars={
-            rv.name: (("chain", "draw", *(f"{rv.name}_{i}" for i in range(rv.ndim))), value[None])
-            for rv, value in zip(model.free_RVs, found, strict=True)
-        },
-    )
+        return dataset(pm.sample(**defaults | options, progressbar=progressbar), "posterior")
 
 
 def _without_minibatches(model: pm.Model) -> pm.Model:
@@ -107,7 +100,7 @@ def _without_minibatches(model: pm.Model) -> pm.Model:
 def _logp_without_copulas(model: pm.Model) -> tuple[TensorVariable, set]:
     """Return the log-density without the Joints' copulas, and what their margins depend on."""
     observed = observed_variables(model)
-    joints = [rv for rv in observed if isinstance(defining_node(rv).op, JointRV)]
+    joints = [rv for rv in observed if isinstance((defining_node(rv) or rv.owner).op, JointRV)]
     if not joints:
         raise ValueError("The model has no observed `pml.Joint` variable to start from.")
     others = [rv for rv in (*model.free_RVs, *observed, *model.potentials) if rv not in joints]
@@ -116,7 +109,7 @@ def _logp_without_copulas(model: pm.Model) -> tuple[TensorVariable, set]:
 
 
 def _logp_of_margins(rv: TensorVariable, model: pm.Model) -> TensorVariable:
-    node = defining_node(rv)
+    node = defining_node(rv) or rv.owner
     sklar, censored = node.op.sklar(node), node.op.censored(node)
     apart = Sklar(Independence(sklar.d), sklar.margins, on_data_scale=sklar.on_data_scale)
     return checked(log_likelihood(apart, model.rvs_to_values[rv], censored), apart).sum()

@@ -26,12 +26,12 @@ from pymc_liebscher.numerics.stop_gradient import stop_gradient_where
 # When the data are not known as the graph is built, every row goes through every pattern.
 MAX_SYMBOLIC_PATTERNS = 16
 MAX_SYMBOLIC_GAPS_D = 3
-# A table has 2**d entries a row, and pays once it saves compiling a few patterns.
+# A table of all mixed derivatives has 2**d entries a row. It pays if it serves a few patterns.
 MAX_TABLE_D = 8
 MIN_POOLED = 3
 _TABULATED = {Kind.EXACT, Kind.SMALLER, Kind.MISSING}
 
-_covered = CheckAndRaise(
+_check_covered = CheckAndRaise(
     ValueError,
     "A row has gaps or censoring that this graph was not built for. Give the data as an array "
     "rather than a symbolic variable, or compile again after `pm.set_data`.",
@@ -44,13 +44,11 @@ def log_likelihood(sklar: Sklar, value: TensorVariable, censored: TensorVariable
     kinds = sklar.kinds(value, censored)
     known = current_value(kinds)
     if known is None:
-        result = _by_masks(sklar, value, kinds, _possible_patterns(sklar, censored))
-    elif not is_constant(kinds) or known.size == 0:
+        return _by_masks(sklar, value, kinds, _possible_patterns(sklar, censored))
+    if not is_constant(kinds) or known.size == 0:
         patterns = group_rows(known)[0] or [(Kind.MISSING,) * sklar.d]
-        result = _by_masks(sklar, value, kinds, patterns)
-    else:
-        result = _by_groups(sklar, value, known)
-    return result
+        return _by_masks(sklar, value, kinds, patterns)
+    return _by_groups(sklar, value, known)
 
 
 def group_rows(kinds: np.ndarray) -> tuple[list[Pattern], np.ndarray]:
@@ -68,7 +66,7 @@ def _one_pattern(
 ) -> TensorVariable:
     """Return the log-likelihood of rows that share a pattern; ``skipped`` rows get nonsense."""
     columns = [value[..., j] for j in range(sklar.d)]
-    # Beyond the plane, the corners of intervals are rows of their own, and are not unrolled.
+    # Above two dimensions, the corners of an interval become extra rows, which `rowwise` cannot do.
     if sklar.d == 2 or (sklar.d <= MAX_TABLE_D and set(pattern) <= _TABULATED):
         return rowwise(_one_row, sklar, columns, pattern, skipped)
     return _one_row(sklar, columns, pattern, skipped)
@@ -84,7 +82,7 @@ def _one_row(
             continue
         event[j] = sklar.entry(j, columns[j], kind)
         if skipped is not None:
-            event[j] = _made_harmless(event[j], skipped)
+            event[j] = _with_finite_stand_in(event[j], skipped)
         if kind is Kind.EXACT:
             margins = margins + sklar.margins[j].log_density(columns[j])
         elif kind is Kind.ATOM:
@@ -101,21 +99,20 @@ def _one_row(
 
 
 def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorVariable:
+    """For fixed data: give each pattern's formula its own rows only."""
     patterns, labels = group_rows(kinds)
     per_row = sklar.varies_by_row
-    plain = all(kind is Kind.EXACT for kind in patterns[0])
-    if len(patterns) == 1 and (plain or per_row):
+    all_exact = all(kind is Kind.EXACT for kind in patterns[0])
+    if len(patterns) == 1 and (all_exact or per_row):
         result = _one_pattern(sklar, value, patterns[0])
         return result if result.type.shape == labels.shape else result + np.zeros(labels.shape)
 
-    batch = pt.zeros(labels.shape)
-    for parameter, core_ndim in sklar._leaves():
-        batch = batch + pt.zeros_like(parameter[(..., *[0] * core_ndim)], dtype="float64")
+    batch = pt.zeros(labels.shape) + sklar.batch_zeros()
     if batch.ndim > labels.ndim or any(
         length == 1 and not stretches
         for length, stretches in zip(labels.shape, batch.broadcastable, strict=False)
     ):
-        # The parameters repeat the data, so rows cannot be told by their position in it.
+        # The data are broadcast against the parameters, so they have fewer rows than the result.
         return _by_masks(sklar, value, pt.constant(kinds), patterns)
 
     def flatten(tensor: TensorVariable, core_ndim: int) -> TensorVariable:
@@ -142,7 +139,7 @@ def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> Tensor
             results.append(_by_table(subset(rows), flat_value[rows], of_rows))
         else:
             if numbers is not None and Kind.EXACT not in pattern:
-                # Counts and ties repeat, and their formula is the dearest.
+                # Counts and ties repeat, so their costly formula is given each distinct row once.
                 cells = np.nan_to_num(numbers[rows])
                 _, first, repeats = np.unique(cells, return_index=True, return_inverse=True, axis=0)
                 rows = rows[first]
@@ -153,7 +150,7 @@ def _by_groups(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> Tensor
 
 
 def _pooled(copula: Copula, patterns: list[Pattern]) -> list[int]:
-    """Return the numbers of the patterns that one graph serves."""
+    """Return the numbers of the patterns that ``_by_table`` should serve together."""
     if copula.has_cdf:
         pooled = [label for label, p in enumerate(patterns) if {Kind.EXACT} != set(p) <= _TABULATED]
         return pooled if 2 < copula.d <= MAX_TABLE_D and len(pooled) >= MIN_POOLED else []
@@ -169,10 +166,10 @@ def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorV
     value = pt.switch(missing, 1.0, value)
     levels, margins = [], pt.zeros(len(kinds))
     for j, margin in enumerate(sklar.margins):
-        level = margin.frozen(missing[:, j]).before(value[:, j])
+        level = margin.without_gradient(missing[:, j]).before(value[:, j])
         levels.append(Coordinate.one().where(missing[:, j], level))
         if exact[:, j].any():
-            log_density = margin.frozen(~exact[:, j]).log_density(value[:, j])
+            log_density = margin.without_gradient(~exact[:, j]).log_density(value[:, j])
             margins = margins + pt.switch(exact[:, j], log_density, 0.0)
     point = Point(levels)
     if sklar.copula.has_cdf:
@@ -188,21 +185,22 @@ def _by_table(sklar: Sklar, value: TensorVariable, kinds: np.ndarray) -> TensorV
 def _by_masks(
     sklar: Sklar, value: TensorVariable, kinds: TensorVariable, patterns: list[Pattern]
 ) -> TensorVariable:
+    """For data that may change: put every row through every pattern's formula, and pick."""
     matches = [pt.all(pt.eq(kinds, np.array(pattern)), axis=-1) for pattern in patterns]
     if len(patterns) == 1:
         result = _one_pattern(sklar, value, patterns[0]) + pt.zeros_like(matches[0])
-        return _covered(result, pt.all(matches[0]))
+        return _check_covered(result, pt.all(matches[0]))
     value = pt.switch(pt.isnan(value), 1.0, value)
     result = pt.zeros(())
     for pattern, match in zip(patterns, matches, strict=True):
-        margins = [margin.frozen(~match) for margin in sklar.margins]
+        margins = [margin.without_gradient(~match) for margin in sklar.margins]
         guarded = Sklar(sklar.copula, margins, on_data_scale=sklar.on_data_scale)
         term = _one_pattern(guarded, stop_gradient_where(value, ~match[..., None]), pattern, ~match)
         result = pt.switch(match, term, result)
-    return _covered(result, pt.all(pt.any(pt.stack(matches), axis=0)))
+    return _check_covered(result, pt.all(pt.any(pt.stack(matches), axis=0)))
 
 
-def _made_harmless(entry: Coordinate | Span, where: TensorVariable) -> Coordinate | Span:
+def _with_finite_stand_in(entry: Coordinate | Span, where: TensorVariable) -> Coordinate | Span:
     def replaced(level: Coordinate | None, u: float) -> Coordinate | None:
         return None if level is None else Coordinate.from_u(u).where(where, level)
 

@@ -18,6 +18,7 @@ from pymc_liebscher.numerics.evaluation import current_value, evaluate
 from pymc_liebscher.numerics.graphs import is_constant
 
 _CODES = "0 for an exact entry, 1 if the true value is larger, and -1 if it is smaller"
+_UNCENSORED = "Give a column of zeros for a variable that is never censored."
 # With fewer distinct values, two columns may share their ranks by chance.
 _TOO_MANY_FOR_CHANCE = 20
 
@@ -31,14 +32,14 @@ def as_codes(censored: Any, d: int) -> TensorVariable:
     if codes is not None and (codes.ndim == 0 or codes.shape[-1] != d):
         raise ValueError(
             f"censored has shape {codes.shape}, but needs the data's shape, with {d} columns: "
-            f"{_CODES}. Give a column of zeros for a variable that is never censored."
+            f"{_CODES}. {_UNCENSORED}"
         )
     if codes is not None and (unknown := ~np.isin(codes, (-1, 0, 1))).any():
         raise ValueError(f"censored holds {codes[unknown][0]:g}. Use {_CODES}.")
     return censored if symbolic else pt.constant(np.asarray(codes, dtype="int8"))
 
 
-def lined_up(censored: Any, table: Table) -> Any:
+def aligned(censored: Any, table: Table) -> Any:
     """Return ``censored`` with the rows and the columns of the data."""
     if censored is None or isinstance(censored, Variable):
         return censored
@@ -46,8 +47,7 @@ def lined_up(censored: Any, table: Table) -> Any:
     if codes.values.shape != table.values.shape:
         raise ValueError(
             f"censored has shape {codes.values.shape}, but needs that of observed, "
-            f"{table.values.shape}: {_CODES}. Give a column of zeros for a variable that is never "
-            "censored."
+            f"{table.values.shape}: {_CODES}. {_UNCENSORED}"
         )
     if codes.index is not None and table.index is not None:
         if len(set(table.labels)) == len(table.labels) and set(codes.labels) == set(table.labels):
@@ -100,11 +100,11 @@ def check_support(margin: Margin, table: Table, j: int, code: Any = Kind.EXACT) 
 
 
 def refuse_repeated_columns(sklar: Sklar, table: Table, *, by_ranks: bool) -> None:
-    """Refuse two columns that are one quantity, judged in the rows that have both."""
+    """Refuse two columns that are perfectly dependent in the rows that have both."""
     values = table.order.reshape(-1, sklar.d)
     for pair in map(list, combinations(range(sklar.d), 2)):
         both = values[:, pair][~np.isnan(values[:, pair]).any(axis=1)]
-        # A few rows tell most pairs apart, and spare a ranking of all.
+        # The first rows clear most pairs, which spares ranking them all.
         if len(both) < 2 or not _is_monotone(both[:50]) or not np.ptp(both, axis=0).all():
             continue
         on_a_line = len(both) > 2 and abs(np.corrcoef(both.T)[0, 1]) > 1 - 1e-12

@@ -10,7 +10,7 @@ import numpy as np
 from pymc_liebscher.numerics.jit import jit
 
 BETA, LOWER_GAMMA, UPPER_GAMMA = 0, 1, 2
-# The terms needed grow no faster than the root of the shapes.
+# The number of terms needed grows no faster than the square root of the shapes.
 MAX_TERMS = 1_000_000
 TOLERANCE = 1e-15
 
@@ -58,6 +58,7 @@ def log_fraction(
                 change += abs(term_slopes[j])
             term *= rho
             total += term
+            # Written so that NaN ends the loop too.
             if not change + abs(term) > TOLERANCE * abs(total):
                 break
         else:

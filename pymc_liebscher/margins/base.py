@@ -15,6 +15,7 @@ from pymc_liebscher.core.copula import Parametrised
 from pymc_liebscher.core.levels import logit
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.core.randomness import Randomness, Shape
+from pymc_liebscher.numerics.graphs import elementwise_slope
 from pymc_liebscher.numerics.logspace import LOG_ZERO, restore_infinity
 from pymc_liebscher.numerics.roots import solve_increasing
 from pymc_liebscher.numerics.stop_gradient import stop_gradient, stop_gradient_where
@@ -33,12 +34,15 @@ class Argument(Parametrised):
 
 
 class Margin(Parametrised, ABC):
-    """A univariate distribution, bound to symbolic parameters. Every method is elementwise."""
+    """A univariate distribution, bound to symbolic parameters. Every method is elementwise.
+
+    A level is a probability held as a ``Coordinate``, which keeps the digits of both tails.
+    """
 
     discrete = False
     # Whether it was read off data, and so has no likelihood to fit them by.
     empirical = False
-    # Whether so much of an empirical margin is in one value that this is no mere rounding.
+    # Whether one value of an empirical margin has too large a share to be due to rounding.
     has_heavy_tie = False
 
     @property
@@ -81,23 +85,24 @@ class Margin(Parametrised, ABC):
         return self.before(value), self.tails(value)
 
     def log_cell_size(self, value: TensorVariable) -> TensorVariable:
-        """Return the log of the measure that the probability of an atom is divided by."""
+        """Return the log of what the likelihood divides an atom's probability by: as a rule, 1."""
         return pt.zeros(())
 
     def quantile(self, level: Coordinate) -> TensorVariable:
         """Return the least value whose cdf reaches ``level``, however far out that is."""
         target = logit(level) + self.batch_zeros()
-        # A search takes NaN for an answer, and would end at a number.
+        # Bisection would turn a NaN among its inputs into a number.
         sums = (t.sum(tuple(range(-n, 0))) if n else t for t, n in self._leaves())
         undefined = reduce(pt.or_, map(pt.isnan, sums), pt.isnan(target))
         if self.discrete:
             return pt.switch(undefined, np.nan, self._whole_quantile(target))
 
-        def spread(y: TensorVariable) -> TensorVariable:
+        def value_at(y: TensorVariable) -> TensorVariable:
             return pt.sign(y) * pt.exp(pt.abs(y) - LOG_RANGE)
 
         end = pt.full_like(target, 2 * LOG_RANGE)
-        value = spread(solve_increasing(lambda y: logit(self.tails(spread(y))) - target, -end, end))
+        root = solve_increasing(lambda y: logit(self.tails(value_at(y))) - target, -end, end)
+        value = value_at(root)
         for atom in self.atoms:
             value = pt.switch(pt.isclose(value, atom, rtol=1e-11, atol=1e-290), atom, value)
         return pt.switch(undefined, np.nan, value)
@@ -130,14 +135,14 @@ class Margin(Parametrised, ABC):
         return self.from_uniform(Coordinate.from_x(random.exponential(size)))
 
     def redrawn(self, random: Randomness, size: Shape) -> Self:
-        """Draw the parameters that have a law of their own, and no place in the posterior."""
+        """Draw the unknowns that the posterior does not hold, such as an empirical cdf's error."""
         return self
 
     def transform(self) -> tuple[Transform, list] | None:
         """Return the map of the support to the real line and its inputs, if one is needed."""
         return None
 
-    def frozen(self, where: TensorVariable) -> Self:
+    def without_gradient(self, where: TensorVariable) -> Self:
         """Return the same margin, through which no gradient passes ``where``."""
         return self.map_tensors(
             lambda tensor, core_ndim: stop_gradient_where(
@@ -148,5 +153,56 @@ class Margin(Parametrised, ABC):
     def finite_log_density(self, value: TensorVariable) -> TensorVariable:
         """Return ``log_density``, with LOG_ZERO and a zero gradient outside the support."""
         outside = ~(stop_gradient(self.log_density(value)) > LOG_ZERO)
-        inside = self.frozen(outside).log_density(stop_gradient_where(value, outside))
+        inside = self.without_gradient(outside).log_density(stop_gradient_where(value, outside))
         return pt.switch(outside, LOG_ZERO, inside)
+
+
+class WrappingMargin(Margin):
+    """A margin made from one other, its ``base``."""
+
+    parts = ("wrapped",)
+
+    def __init__(self, base: Margin) -> None:
+        self.wrapped, self.discrete = (base,), base.discrete
+
+    @property
+    def base(self) -> Margin:
+        return self.wrapped[0]
+
+
+class TransformableMargin(Margin):
+    """A margin that maps its own support to the real line, as a free variable needs."""
+
+    @abstractmethod
+    def unconstrain(self, value: TensorVariable) -> TensorVariable:
+        """Map the support onto the real line."""
+
+    @abstractmethod
+    def constrain(self, position: TensorVariable) -> TensorVariable:
+        """Undo ``unconstrain``."""
+
+    def transform(self) -> tuple[Transform, list]:
+        return MarginTransform(self), self.parameters
+
+
+class MarginTransform(Transform):
+    """Takes inputs that end with the margin's parameters."""
+
+    name = "line"
+    ndim_supp = 0
+
+    def __init__(self, margin: TransformableMargin) -> None:
+        self.template = margin.map_tensors(lambda tensor, _: tensor.type())
+
+    def _margin(self, inputs: tuple) -> TransformableMargin:
+        return self.template.with_parameters(inputs[len(inputs) - len(self.template.parameters) :])
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._margin(inputs).unconstrain(value).astype(value.dtype)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._margin(inputs).constrain(value).astype(value.dtype)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        value = value.copy()
+        return pt.log(pt.abs(elementwise_slope(self.backward(value, *inputs), value)))

@@ -10,16 +10,17 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.copula import Constraint
 from pymc_liebscher.core.levels import zero
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.margins.line import OnLine
+from pymc_liebscher.margins.base import TransformableMargin
 from pymc_liebscher.margins.log_gamma import polynomial
 from pymc_liebscher.numerics.logspace import TINY, as_float, log_exprel
 
 
-class BoxCox(OnLine):
+class BoxCox(TransformableMargin):
     """A subclass gives the law of Y. The support ends where 1 + xi (x - mu) / sigma is 0."""
 
     core_ndims: ClassVar = {"mu": 0, "sigma": 0, "shape": 0}
     shape_name = "xi"
+    support_may_move = True
 
     def __init__(self, mu: Any, sigma: Any, shape: Any) -> None:
         self.mu, self.sigma, self.shape = as_float(mu), as_float(sigma), as_float(shape)
@@ -27,10 +28,6 @@ class BoxCox(OnLine):
     @property
     def xi(self) -> TensorVariable:
         return self.shape
-
-    @property
-    def support_may_move(self) -> bool:
-        return True
 
     @abstractmethod
     def _tails(self, y: TensorVariable) -> Coordinate: ...
@@ -70,11 +67,11 @@ class BoxCox(OnLine):
         end = pt.switch(bounded, finite_end, pt.switch(y > 0, np.inf, -np.inf))
         return pt.switch(at_end, end, self._from_standard(pt.switch(at_end, 0.0, y)))
 
-    def to_line(self, value: TensorVariable) -> TensorVariable:
+    def unconstrain(self, value: TensorVariable) -> TensorVariable:
         y, outside = self._to_standard(value)
         return pt.switch(outside, np.nan, y)
 
-    def from_line(self, position: TensorVariable) -> TensorVariable:
+    def constrain(self, position: TensorVariable) -> TensorVariable:
         return self._from_standard(position)
 
     def constraints(self) -> list[Constraint]:

@@ -22,12 +22,7 @@ from pymc_liebscher.core.levels import (
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.margins import log_gamma
 from pymc_liebscher.margins.incomplete import beta_tails, gamma_tails
-from pymc_liebscher.numerics.logspace import (
-    LOG_ZERO,
-    log_add,
-    log_subtract,
-    safe_log,
-)
+from pymc_liebscher.numerics.logspace import LOG_ZERO, log_add, log_subtract, safe_log
 from pymc_liebscher.numerics.normal import log_mills_ratio, log_normal_density, normal_quantile
 
 T: TypeAlias = TensorVariable

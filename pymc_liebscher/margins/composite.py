@@ -1,6 +1,5 @@
 """Margins made of other margins, which inherit the accuracy of their parts."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.copula import Constraint
 from pymc_liebscher.core.levels import log_between, weighted_mean, zero
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.margins.base import Margin, WrappingMargin
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import LOG_ZERO, as_float, log_add, safe_log
@@ -70,19 +69,14 @@ class Mixture(Margin):
         return [(valid, "0 <= weights <= 1, sum(weights) == 1"), *super().constraints()]
 
 
-class Bounded(Margin):
+class Bounded(WrappingMargin):
     """A margin confined to [lower, upper]; either may be infinite."""
 
     core_ndims: ClassVar = {"lower": 0, "upper": 0}
-    parts = ("wrapped",)
 
     def __init__(self, base: Margin, lower: TensorVariable, upper: TensorVariable) -> None:
-        self.wrapped, self.lower, self.upper = (base,), as_float(lower), as_float(upper)
-        self.discrete = base.discrete
-
-    @property
-    def base(self) -> Margin:
-        return self.wrapped[0]
+        super().__init__(base)
+        self.lower, self.upper = as_float(lower), as_float(upper)
 
     @property
     def atoms(self) -> list[TensorVariable]:
@@ -92,9 +86,9 @@ class Bounded(Margin):
     def support_may_move(self) -> bool:
         return super().support_may_move or not is_constant(self.lower + self.upper)
 
-    @abstractmethod
     def _inside(self, level: Coordinate) -> Coordinate:
         """Return the cdf between the bounds, given that of the base."""
+        return level
 
     def tails(self, value: TensorVariable) -> Coordinate:
         level = self._inside(self.base.tails(value))
@@ -116,9 +110,6 @@ class Censored(Bounded):
     @property
     def atoms(self) -> list[TensorVariable]:
         return [self.lower, self.upper, *self.base.atoms]
-
-    def _inside(self, level: Coordinate) -> Coordinate:
-        return level
 
     def quantile(self, level: Coordinate) -> TensorVariable:
         return pt.clip(self.base.quantile(level), self.lower, self.upper)

@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.data.table import read_table
 from pymc_liebscher.distributions.base import refuse_invalid_constants
-from pymc_liebscher.margins.gen_pareto import Pareto
+from pymc_liebscher.margins.gen_pareto import GenParetoMargin
 from pymc_liebscher.margins.interpolated import Interpolated
 from pymc_liebscher.margins.variable import MarginDistribution
 
@@ -78,7 +78,7 @@ class Empirical(MarginDistribution):
         if any(argument is not None for argument in (threshold, sigma, xi)):
             table.require_numbers(0, "a tail")
             _check_tail(column, threshold, sigma, xi)
-            tail = float(threshold), Pareto(float(threshold), sigma, xi)
+            tail = float(threshold), GenParetoMargin(float(threshold), sigma, xi)
             refuse_invalid_constants(tail[1])
         title = f"column {table.names[0]!r}" if table.names else "an Empirical margin"
         return cls._wrap(Interpolated(column, title, table.codings[0], tail), **kwargs)

@@ -12,7 +12,7 @@ from pymc_liebscher.margins.box_cox import BoxCox
 from pymc_liebscher.margins.variable import MarginDistribution
 
 
-class Extreme(BoxCox):
+class GenExtremeMargin(BoxCox):
     """Y has Gumbel's law, exp(-exp(-y))."""
 
     def _tails(self, y: TensorVariable) -> Coordinate:
@@ -25,7 +25,7 @@ class Extreme(BoxCox):
         return pt.switch(level.x > 1e27, -level.x, -level.log_x)
 
     def log_cdf(self, value: TensorVariable) -> TensorVariable:
-        # This tail falls so fast that a level soon takes it for zero.
+        # The lower tail falls so fast that it soon passes LOG_ZERO, the least that a level holds.
         y, outside = self._to_standard(value)
         return pt.switch(outside, pt.switch(value > self.mu, 0.0, -np.inf), -pt.exp(-y))
 
@@ -77,4 +77,4 @@ class GenExtreme(MarginDistribution):
 
     @classmethod
     def dist(cls, mu: Any = 0.0, sigma: Any = 1.0, xi: Any = 0.0, **kwargs: Any) -> TensorVariable:
-        return cls._wrap(Extreme(mu, sigma, xi), **kwargs)
+        return cls._wrap(GenExtremeMargin(mu, sigma, xi), **kwargs)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.pytensorf import floatX
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.levels import is_zero
@@ -13,7 +14,7 @@ from pymc_liebscher.margins.variable import MarginDistribution
 from pymc_liebscher.numerics.evaluation import known_value
 
 
-class Pareto(BoxCox):
+class GenParetoMargin(BoxCox):
     """Y is a standard exponential."""
 
     @property
@@ -30,11 +31,11 @@ class Pareto(BoxCox):
     def _quantile(self, level: Coordinate) -> TensorVariable:
         return pt.switch(is_zero(level), 0.0, -level.log_rest)
 
-    def to_line(self, value: TensorVariable) -> TensorVariable:
-        return pt.log(super().to_line(value))
+    def unconstrain(self, value: TensorVariable) -> TensorVariable:
+        return pt.log(super().unconstrain(value))
 
-    def from_line(self, position: TensorVariable) -> TensorVariable:
-        return super().from_line(pt.exp(position))
+    def constrain(self, position: TensorVariable) -> TensorVariable:
+        return super().constrain(pt.exp(position))
 
 
 class GenPareto(MarginDistribution):
@@ -85,4 +86,6 @@ class GenPareto(MarginDistribution):
 
     @classmethod
     def dist(cls, mu: Any = 0.0, sigma: Any = 1.0, xi: Any = 0.0, **kwargs: Any) -> TensorVariable:
-        return cls._wrap(Pareto(mu, sigma, xi), **kwargs)
+        # PyMC rounds data to floatX, which must not take them below the threshold.
+        mu = floatX(mu) if isinstance(mu, float) else mu
+        return cls._wrap(GenParetoMargin(mu, sigma, xi), **kwargs)

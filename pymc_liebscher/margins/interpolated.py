@@ -31,9 +31,11 @@ _BOUND_COUNT, _BOUND_SHARE = 10, 0.1
 
 
 class Interpolated(Margin):
-    """A value is at its position among the order statistics, and a tied value fills a cell.
+    """The cdf runs from a value to its position among the order statistics, and on to a level.
 
-    The parameter ``x`` has -log u at the knots. ``tail`` holds the law above the threshold, if any.
+    Each of the distinct ``values`` has the positions from ``lower`` to ``upper``, which differ if
+    it is tied. The parameter ``x`` has -log u at the ``knots``, which are some of the positions.
+    ``tail`` holds the law above the threshold, if any.
     If ``uncertain``, questions and predictive draws take ``x`` from its sampling law.
     """
 
@@ -48,28 +50,26 @@ class Interpolated(Margin):
         coding: Coding | None,
         tail: tuple[float, Margin] | None = None,
     ) -> None:
-        levels = coding is not None and coding.categories is not None
+        categorical = coding is not None and coding.categories is not None
         column = np.sort(column[~np.isnan(column)])
         values, starts, sizes = np.unique(column, return_index=True, return_counts=True)
         self.n = n = len(column)
         lower, upper = cell_ends(starts, starts + sizes)
         # Categories and counts have nothing between them.
-        self.stepped = levels or bool(len(values) < n and (values == values.round()).all())
-        if self.stepped:
+        if categorical or (len(values) < n and (values == values.round()).all()):
             lower, upper = starts + 0.5, starts + sizes + 0.5
-        often = (sizes >= _BOUND_COUNT) | (sizes >= max(3, _BOUND_SHARE * n)) | levels
-        lower[0], upper[-1] = 0 if often[0] else lower[0], n + 1 if often[-1] else upper[-1]
+        is_bound = (sizes >= _BOUND_COUNT) | (sizes >= max(3, _BOUND_SHARE * n)) | categorical
+        lower[0], upper[-1] = 0 if is_bound[0] else lower[0], n + 1 if is_bound[-1] else upper[-1]
         self.tail: tuple[Margin, ...] = ()
         if tail is not None:
-            values, lower, upper = _cut(
-                values, lower, upper, tail[0], np.mean(column <= tail[0]), n
-            )
+            position = np.mean(column <= tail[0]) * (n + 1)
+            values, lower, upper = _cut_at_threshold(values, lower, upper, tail[0], position)
             self.tail = (tail[1],)
         self.values, self.lower, self.upper, self.title = values, lower, upper, title
         self.has_heavy_tie = bool((upper - lower).max() > _HEAVY_TIE * n)
         self.knots = choose_knots(np.union1d(lower, upper), n, _KNOT_RATIO)
         self.x = as_float(np.log((n + 1) / self.knots))
-        self.smooth = _smooth_log_density(column)
+        self.log_density_table = _smooth_log_density(column)
         self.seed, self.uncertain = zlib.crc32(column.tobytes()), False
 
     def with_uncertainty(self, salt: int) -> Self:
@@ -80,11 +80,12 @@ class Interpolated(Margin):
     def redrawn(self, random: Randomness, size: Shape) -> Self:
         if not self.uncertain:
             return self
-        below, inner = self.knots[1:], -np.diff(self.knots)
-        ratios = random.draw(pm.Beta, below, inner, size=(*size, len(below)))
+        below, between = self.knots[1:], -np.diff(self.knots)
+        # The ratios of neighbouring uniform order statistics are independent.
+        ratios = random.draw(pm.Beta, below, between, size=(*size, len(below)))
         clone = copy.copy(self)
-        gaps = pt.concatenate([pt.zeros((*size, 1)), -pt.log(ratios)], axis=-1)
-        clone.x = pt.specify_shape(gaps.cumsum(axis=-1), (*[None] * len(size), len(self.knots)))
+        spacings = pt.concatenate([pt.zeros((*size, 1)), -pt.log(ratios)], axis=-1)
+        clone.x = pt.specify_shape(spacings.cumsum(axis=-1), (*[None] * len(size), len(self.knots)))
         return clone
 
     def is_atom(self, value: TensorVariable) -> TensorVariable:
@@ -102,7 +103,7 @@ class Interpolated(Margin):
     def log_density(self, value: TensorVariable) -> TensorVariable:
         """Smoothed, as the slope of the cdf is all noise. It serves pictures and weights."""
         inside = (value >= self.values[0]) & (value <= self.values[-1])
-        body = pt.switch(inside, _interpolated(value, *self.smooth), -np.inf)
+        body = pt.switch(inside, _interpolated(value, *self.log_density_table), -np.inf)
         for tail in self.tail:
             above = self._top().log_rest + tail.log_density(value)
             return pt.switch(value > self.values[-1], above, body)
@@ -143,9 +144,7 @@ class Interpolated(Margin):
 
     def _index(self, value: TensorVariable) -> TensorVariable:
         """Return the last of the values that is not above ``value``."""
-        return pt.clip(
-            pt.searchsorted(self.values, value, side="right") - 1, 0, len(self.values) - 1
-        )
+        return pt.maximum(pt.searchsorted(self.values, value, side="right") - 1, 0)
 
     def _cdf(self, value: TensorVariable, at_values: np.ndarray) -> Coordinate:
         first, last = self.values[[0, -1]]
@@ -182,9 +181,8 @@ class Interpolated(Margin):
 
     def _at_knot(self, knot: TensorVariable) -> TensorVariable:
         # Offsets into the flat array broadcast against ``knot``, without a copy for each point.
-        offsets = pt.arange(0, self.x.size, len(self.knots)).reshape(
-            self.x.shape[:-1], ndim=self.x.ndim - 1
-        )
+        offsets = pt.arange(0, self.x.size, len(self.knots))
+        offsets = offsets.reshape(self.x.shape[:-1], ndim=self.x.ndim - 1)
         return self.x.ravel()[pt.specify_shape(offsets, self.x.type.shape[:-1]) + knot]
 
 
@@ -199,15 +197,15 @@ def _interpolated(x: TensorVariable, xs: np.ndarray, ys: np.ndarray) -> TensorVa
     return _at(ys, i) + share * _at(np.diff(ys), i)
 
 
-def _cut(
-    values: np.ndarray, lower: np.ndarray, upper: np.ndarray, threshold: float, share: float, n: int
+def _cut_at_threshold(
+    values: np.ndarray, lower: np.ndarray, upper: np.ndarray, threshold: float, position: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """End the values at the threshold, where the cdf is the ``share`` of the data up to there."""
-    kept, position = values <= threshold, share * (n + 1)
+    """End the values at the threshold, which lies at ``position``."""
+    kept = values <= threshold
     values, lower, upper = values[kept], lower[kept], upper[kept]
-    upper[-1] = position if values[-1] == threshold else min(upper[-1], position)
     if values[-1] == threshold:
-        return values, lower, upper
+        return values, lower, np.append(upper[:-1], position)
+    upper[-1] = min(upper[-1], position)
     return np.append(values, threshold), np.append(lower, position), np.append(upper, position)
 
 

@@ -69,21 +69,21 @@ def tails(y: TensorVariable, s: TensorVariable) -> Coordinate:
 
 
 def quantile(level: Coordinate, s: TensorVariable) -> TensorVariable:
-    """Add a Newton step, for the last digits and the gradient.
+    """Refine ``rough_quantile`` by a Newton step, for the last digits and the gradient.
 
     It is taken on the log of G's cumulative hazard, which is straight in both tails.
     """
     lowest, highest = is_zero(level), is_one(level)
     level = Coordinate.from_u(0.5).where(lowest | highest, level)
-    y = stop_gradient(_where_it_underflows(level, s, rough_quantile(level, s)))
+    y = stop_gradient(_mend_underflow(level, s, rough_quantile(level, s)))
     rest, target = (c.reflected.where(s > 0, c) for c in (tails(y, s), level))
     step = (rest.log_x - target.log_x) * pt.exp(rest.log_x - rest.x - log_density(y, s))
     y = pt.switch(s > 0, y - step, y + step)
     return pt.switch(lowest, LOG_ZERO, pt.switch(highest, -LOG_ZERO, y))
 
 
-def _where_it_underflows(level: Coordinate, s: TensorVariable, y: TensorVariable) -> TensorVariable:
-    """Mend y beyond a probability of 1e-300, where a tail is its density over that one's slope."""
+def _mend_underflow(level: Coordinate, s: TensorVariable, y: TensorVariable) -> TensorVariable:
+    """Solve for y anew in a tail below 1e-300, which is about f / |(log f)'| for the density f."""
     lower = level.x > np.log(2)
     log_tail = pt.switch(lower, -level.x, level.log_rest)
     c, peak = -log_tail * s**2, log_density(as_float(0.0), s)

@@ -11,23 +11,13 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.copula import Constraint
 from pymc_liebscher.core.levels import zero
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.margins.base import Margin
-from pymc_liebscher.margins.line import OnLine
+from pymc_liebscher.margins.base import Margin, TransformableMargin, WrappingMargin
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import as_float, safe_log
 
 
-class Mapped(OnLine):
-    parts = ("wrapped",)
-
-    def __init__(self, base: Margin) -> None:
-        self.wrapped, self.discrete = (base,), base.discrete
-
-    @property
-    def base(self) -> Margin:
-        return self.wrapped[0]
-
+class Mapped(WrappingMargin, TransformableMargin):
     @abstractmethod
     def _image(self, inner: TensorVariable) -> TensorVariable:
         """Apply the map."""
@@ -36,7 +26,7 @@ class Mapped(OnLine):
     def _inverse(self, value: TensorVariable) -> TensorVariable:
         """Undo the map."""
 
-    def _source(self, value: TensorVariable) -> TensorVariable:
+    def _preimage(self, value: TensorVariable) -> TensorVariable:
         """Undo the map, so that rounding takes no value off its atom."""
         inner = self._inverse(value)
         for atom in self.base.atoms:
@@ -47,15 +37,25 @@ class Mapped(OnLine):
     def atoms(self) -> list[TensorVariable]:
         return [self._image(atom) for atom in self.base.atoms]
 
-    def _through(self, method: str, value: TensorVariable) -> TensorVariable:
+    def _oriented(self, level: Coordinate, mirrored: Coordinate) -> Coordinate:
+        """Return ``level`` where the map rises, and one minus ``mirrored`` where it falls."""
+        return level
+
+    def quantile(self, level: Coordinate) -> TensorVariable:
+        return self._image(self.base.quantile(self._oriented(level, level)))
+
+    def from_uniform(self, level: Coordinate) -> TensorVariable:
+        return self._image(self.base.from_uniform(self._oriented(level, level)))
+
+    def _base_transform(self, method: str, value: TensorVariable) -> TensorVariable:
         found: tuple[Transform, list] | None = self.base.transform()
         return getattr(found[0], method)(value, *found[1]) if found else value
 
-    def to_line(self, value: TensorVariable) -> TensorVariable:
-        return self._through("forward", self._inverse(value))
+    def unconstrain(self, value: TensorVariable) -> TensorVariable:
+        return self._base_transform("forward", self._inverse(value))
 
-    def from_line(self, position: TensorVariable) -> TensorVariable:
-        return self._image(self._through("backward", position))
+    def constrain(self, position: TensorVariable) -> TensorVariable:
+        return self._image(self._base_transform("backward", position))
 
 
 class Affine(Mapped):
@@ -65,7 +65,7 @@ class Affine(Mapped):
         super().__init__(base)
         self.shift, self.scale = as_float(shift), as_float(scale)
         known = known_value(self.scale)
-        self.rising = known is not None and bool((known > 0).all())
+        self.known_to_rise = known is not None and bool((known > 0).all())
 
     @property
     def support_may_move(self) -> bool:
@@ -86,24 +86,18 @@ class Affine(Mapped):
         return (value - self.shift) / self.scale
 
     def _oriented(self, level: Coordinate, mirrored: Coordinate) -> Coordinate:
-        return level if self.rising else level.where(self.scale > 0, mirrored.reflected)
+        return level if self.known_to_rise else level.where(self.scale > 0, mirrored.reflected)
 
     def tails(self, value: TensorVariable) -> Coordinate:
-        inner = self._source(value)
+        inner = self._preimage(value)
         return self._oriented(self.base.tails(inner), self.base.before(inner))
 
     def before(self, value: TensorVariable) -> Coordinate:
-        inner = self._source(value)
+        inner = self._preimage(value)
         return self._oriented(self.base.before(inner), self.base.tails(inner))
 
     def log_density(self, value: TensorVariable) -> TensorVariable:
-        return self.base.log_density(self._source(value)) - pt.log(pt.abs(self.scale))
-
-    def quantile(self, level: Coordinate) -> TensorVariable:
-        return self._image(self.base.quantile(self._oriented(level, level)))
-
-    def from_uniform(self, level: Coordinate) -> TensorVariable:
-        return self._image(self.base.from_uniform(self._oriented(level, level)))
+        return self.base.log_density(self._preimage(value)) - pt.log(pt.abs(self.scale))
 
     def constraints(self) -> list[Constraint]:
         valid = (pt.abs(self.scale) > 0) & (pt.abs(self.shift) + pt.abs(self.scale) < np.inf)
@@ -123,17 +117,11 @@ class Exponentiated(Mapped):
         return safe_log(value)
 
     def tails(self, value: TensorVariable) -> Coordinate:
-        return self.base.tails(self._source(value)).where(value > 0, zero())
+        return self.base.tails(self._preimage(value)).where(value > 0, zero())
 
     def before(self, value: TensorVariable) -> Coordinate:
-        return self.base.before(self._source(value)).where(value > 0, zero())
+        return self.base.before(self._preimage(value)).where(value > 0, zero())
 
     def log_density(self, value: TensorVariable) -> TensorVariable:
-        inner = self._source(value)
+        inner = self._preimage(value)
         return pt.switch(value > 0, self.base.log_density(inner) - inner, -np.inf)
-
-    def quantile(self, level: Coordinate) -> TensorVariable:
-        return pt.exp(self.base.quantile(level))
-
-    def from_uniform(self, level: Coordinate) -> TensorVariable:
-        return pt.exp(self.base.from_uniform(level))

@@ -11,11 +11,11 @@ from pymc_liebscher.margins import log_gamma
 from pymc_liebscher.margins.box_cox import BoxCox
 from pymc_liebscher.margins.variable import MarginDistribution
 
-# Below this xi a gamma variate rounds by more than its law differs from the normal.
+# Below this xi, a normal draw is closer to the law than a gamma draw with its rounding error.
 _AS_NORMAL = 1e-7
 
 
-class Pearson(BoxCox):
+class PearsonIIIMargin(BoxCox):
     """Y is the standardised log of a gamma variable, and xi is half the skewness."""
 
     shape_name = "skew"
@@ -90,4 +90,4 @@ class PearsonIII(MarginDistribution):
     def dist(
         cls, mu: Any = 0.0, sigma: Any = 1.0, skew: Any = 0.0, **kwargs: Any
     ) -> TensorVariable:
-        return cls._wrap(Pearson(mu, sigma, skew), **kwargs)
+        return cls._wrap(PearsonIIIMargin(mu, sigma, skew), **kwargs)

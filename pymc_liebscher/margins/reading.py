@@ -1,12 +1,11 @@
 """From a PyMC ``.dist()`` to a margin."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.pytensorf import constant_fold
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Apply
 from pytensor.graph.traversal import ancestors
@@ -15,13 +14,16 @@ from pytensor.tensor.elemwise import DimShuffle
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_liebscher._compat import private
+from pymc_liebscher.distributions.variable import mixture_member
 from pymc_liebscher.margins.audit import audit
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.composite import Censored, Mixture, PointMass, Truncated
-from pymc_liebscher.margins.frozen import Frozen, is_frozen
+from pymc_liebscher.margins.custom_dist import with_size
+from pymc_liebscher.margins.formula_margin import FormulaMargin
 from pymc_liebscher.margins.mapped import Affine, Exponentiated
-from pymc_liebscher.margins.pymc_margin import PyMCMargin, pymc_margin
-from pymc_liebscher.numerics.evaluation import evaluate
+from pymc_liebscher.margins.pymc_margin import PyMCMargin, has_exact_tails
+from pymc_liebscher.margins.scipy_margin import SciPyMargin, is_frozen
+from pymc_liebscher.numerics.evaluation import core_shape
 from pymc_liebscher.numerics.logspace import as_float
 
 
@@ -31,7 +33,7 @@ def as_margin(variable: Any, argument: str) -> Margin:
     An Op with a method ``margin(node)`` supplies its own.
     """
     if is_frozen(variable):
-        return Frozen(variable, argument)
+        return SciPyMargin(variable, argument)
     node = getattr(variable, "owner", None)
     if node is not None and not _is_draw(variable) and _holds_dist(variable):
         return _mapped(node, argument)
@@ -87,9 +89,9 @@ def _holds_dist(variable: TensorVariable) -> bool:
 def _mapped(node: Apply, argument: str) -> Margin:
     """Read a shift, a scaling or the exponential of one distribution."""
     op, holds = node.op, [_holds_dist(tensor) for tensor in node.inputs]
-    pads = isinstance(op, DimShuffle) and op.is_left_expand_dims
+    adds_axes = isinstance(op, DimShuffle) and op.is_left_expand_dims
     known = op in (pt.add, pt.sub, pt.mul, pt.neg, pt.exp) or (op == pt.true_div and holds[0])
-    if sum(holds) != 1 or not (pads or known):
+    if sum(holds) != 1 or not (adds_axes or known):
         raise TypeError(
             f"{argument} applies {op} to a distribution. A margin may be one `.dist()` that is "
             "shifted, scaled or exponentiated. Wrap any other expression in "
@@ -97,7 +99,7 @@ def _mapped(node: Apply, argument: str) -> Margin:
         )
     others = list(node.inputs)
     base = as_margin(others.pop(holds.index(True)), argument)
-    if pads:
+    if adds_axes:
         return base
     whole = op in (pt.add, pt.sub, pt.neg) and not node.outputs[0].dtype.startswith("float")
     if base.discrete and not whole:
@@ -138,22 +140,8 @@ def _unwrap(node: Apply) -> Margin:
         _, weights, *variables = node.inputs
         components = [_unwrap(variable.owner) for variable in variables]
         if len(components) == 1:
-            [count] = constant_fold([weights.shape[-1]], raise_not_constant=False)
-            components = _split(components[0], int(evaluate(pt.as_tensor(count))))
+            [count], [batched] = core_shape(weights, 1), components
+            assert count is not None
+            components = [batched.map_tensors(partial(mixture_member, k)) for k in range(count)]
         return Mixture(weights, components)
-    return pymc_margin(node)
-
-
-def _split(batched: Margin, count: int) -> list[Margin]:
-    """Separate the components that a mixture holds along their last batch axis."""
-
-    def component(k: int) -> Margin:
-        def pick(tensor: TensorVariable, core_ndim: int) -> TensorVariable:
-            axis = tensor.ndim - core_ndim - 1
-            if axis < 0:
-                return tensor
-            return tensor[(slice(None),) * axis + (0 if tensor.type.shape[axis] == 1 else k,)]
-
-        return batched.map_tensors(pick)
-
-    return [component(k) for k in range(count)]
+    return PyMCMargin(node) if has_exact_tails(op) else FormulaMargin(with_size(node))

@@ -1,7 +1,8 @@
 """The search for a start: first into the margins' supports, then up the posterior density."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -17,12 +18,7 @@ from pymc_liebscher._compat import observed_variables
 from pymc_liebscher.core.levels import IMPOSSIBLE
 from pymc_liebscher.distributions.variable import defining_node
 from pymc_liebscher.margins.base import Margin
-from pymc_liebscher.numerics.evaluation import (
-    batch_function,
-    current_value,
-    evaluate,
-    numpy_function,
-)
+from pymc_liebscher.numerics.evaluation import batch_function, current_value, numpy_function
 
 # PyMC tries up to 11 jitters for each chain, so a few of those tried here may fail.
 JITTERS, FAILED_JITTERS = 32, 2
@@ -41,8 +37,6 @@ MAX_STEPS, NUDGES = 500, 40
 Values = dict[str, np.ndarray]
 # Takes offsets, with a row for each variable and a column for each candidate, and a jitter count.
 Loss = Callable[[np.ndarray, int], np.ndarray]
-# Returns a cost and its gradient, or None where they are not finite.
-Objective = Callable[[Values], tuple[float, np.ndarray] | None]
 
 
 class StartSearch:
@@ -51,13 +45,14 @@ class StartSearch:
     def __init__(self, model: pm.Model) -> None:
         self.model = model
         with model:
-            self.point = model.initial_point(random_seed=0)
+            initial = model.initial_point(random_seed=0)
+        self.point = {value.name: initial[value.name] for value in model.value_vars}
 
     def values(self, variables: Sequence[TensorVariable]) -> Values:
         """Return the values of free variables at the point, on their own scales and by name."""
         model = self.model
         constrain = numpy_function(model.value_vars, model.replace_rvs_by_values(variables))
-        values = constrain(*(self.point[value.name] for value in model.value_vars))
+        values = constrain(*self.point.values())
         return {rv.name: np.asarray(value) for rv, value in zip(variables, values, strict=True)}
 
     def enter_supports(self) -> list[TensorVariable]:
@@ -65,18 +60,17 @@ class StartSearch:
 
         A variable with an ``initval`` stays where it is.
         """
-        model, earlier, moved = self.model, {}, []
-        for margin, column in _margins_with_data(model):
-            priors = priors_of([margin], model)
-            moving = [rv for rv in priors if model.rvs_to_initial_values[rv] is None]
-            if not moving:
+        model, moved = self.model, []
+        earlier: dict[TensorVariable, tuple] = {}
+        for priors, columns in _columns_by_priors(model).items():
+            if not (moving := [rv for rv in priors if model.rvs_to_initial_values[rv] is None]):
                 continue
             try:
-                earlier[_log_density_at_some_entries(margin, column)] = priors
+                earlier |= {_log_density_at_some_entries(*column): priors for column in columns}
                 # A shared parameter must go on suiting the earlier margins.
                 terms = [term for term, used in earlier.items() if set(used) & set(moving)]
                 names = [model.rvs_to_values[rv].name for rv in moving]
-                loss = self._loss(pt.concatenate([*terms, model.logp(priors)[None]]), names)
+                loss = self._loss(pt.concatenate([*terms, model.logp([*priors])[None]]), names)
                 for name, offset in zip(names, _evolve(loss, len(names)), strict=True):
                     self.point[name] = (self.point[name] + offset).astype(self.point[name].dtype)
                 moved += moving
@@ -91,10 +85,17 @@ class StartSearch:
 
     def climb(self, logp: TensorVariable, *stages: Sequence[TensorVariable]) -> None:
         """Maximise ``logp`` over each list of value variables in turn."""
-        objective = _objective(self.model, logp)
+        model, continuous = self.model, self.model.continuous_value_vars
+        cost = -FLATTENING * pt.arcsinh(logp / FLATTENING)
+        gradients = pt.grad(cost, continuous, disconnected_inputs="ignore")
+        outputs = [cost, pt.concatenate([gradient.ravel() for gradient in gradients])]
+        sizes = [model.rvs_to_values[rv].size for rv in model.observed_RVs]
+        if sum(numpy_function([], sizes)()) > COMPILE_FROM:
+            function = pm.compile(model.value_vars, outputs, on_unused_input="ignore")
+        else:
+            function = numpy_function(model.value_vars, outputs)
         for moving in filter(None, stages):
-            moves = {value.name: value in moving for value in self.model.continuous_value_vars}
-            self.point = _minimise(objective, self.point, moves)
+            self.point = _minimise(function, self.point, {v.name: v in moving for v in continuous})
 
     def _loss(self, terms: TensorVariable, names: list[str]) -> Loss:
         """Return how badly a vector of log-densities fares at offsets from the point."""
@@ -102,10 +103,7 @@ class StartSearch:
         upstream = set(ancestors([terms]))
         variables = [value for value in self.model.value_vars if value in upstream]
         centres = [self.point[value.name] for value in variables]
-        terms = rewrite_graph(terms, (), in2out(local_check_parameter_to_ninf_switch), clone=True)
-        # The rewrite has copied the inputs too.
-        copies = {v.name: v for v in ancestors([terms]) if v.owner is None}
-        variables = [copies[value.name] for value in variables]
+        terms = rewrite_graph(terms, (), in2out(local_check_parameter_to_ninf_switch))
         steps = [v for v in vars_between(variables, [terms]) if isinstance(v, TensorVariable)]
         work = sum(map(np.size, numpy_function(variables, [v for v in steps if v.owner])(*centres)))
         if work > MAX_WORK:
@@ -141,20 +139,19 @@ def priors_of(margins: Sequence[Margin], model: pm.Model) -> list[TensorVariable
     return [rv for rv in model.free_RVs if rv in upstream and rv.dtype.startswith("float")]
 
 
-def _margins_with_data(model: pm.Model) -> Iterator[tuple[Margin, np.ndarray]]:
+def _columns_by_priors(model: pm.Model) -> dict[tuple, list[tuple[Margin, np.ndarray]]]:
+    """Pair the margins with their data, and group those that depend on the same variables."""
+    groups = defaultdict(list)
     for rv in observed_variables(model):
-        node = defining_node(rv)
-        if not (hasattr(node.op, "sklar") or hasattr(node.op, "margin")):
+        node, data = defining_node(rv) or rv.owner, current_value(model.rvs_to_values[rv])
+        if data is None or not ((joint := hasattr(node.op, "sklar")) or hasattr(node.op, "margin")):
             continue
-        if (data := current_value(model.rvs_to_values[rv])) is None:
-            continue
-        if hasattr(node.op, "margin"):
-            margins, columns = [node.op.margin(node)], data[None]
-        else:
-            margins, columns = node.op.sklar(node).margins, np.moveaxis(data, -1, 0)
+        margins = node.op.sklar(node).margins if joint else [node.op.margin(node)]
+        columns = np.moveaxis(data, -1, 0) if joint else data[None]
         for margin, column in zip(margins, columns, strict=True):
-            if np.isfinite(column).any():
-                yield margin, np.atleast_1d(column)
+            if not np.isnan(column).all():
+                groups[tuple(priors_of([margin], model))].append((margin, np.atleast_1d(column)))
+    return groups
 
 
 def _log_density_at_some_entries(margin: Margin, column: np.ndarray) -> TensorVariable:
@@ -199,26 +196,7 @@ def _evolve(loss: Loss, count: int) -> np.ndarray:
     return best(mode + rng.normal(size=(30, count)), JITTERS, 15)
 
 
-def _objective(model: pm.Model, logp: TensorVariable) -> Objective:
-    cost = -FLATTENING * pt.arcsinh(logp / FLATTENING)
-    gradients = pt.grad(cost, model.continuous_value_vars, disconnected_inputs="ignore")
-    outputs = [cost, pt.concatenate([gradient.ravel() for gradient in gradients])]
-    if sum(evaluate([model.rvs_to_values[rv].size for rv in model.observed_RVs])) > COMPILE_FROM:
-        function = pm.compile(model.value_vars, outputs, on_unused_input="ignore")
-    else:
-        function = numpy_function(model.value_vars, outputs)
-
-    def objective(point: Values) -> tuple[float, np.ndarray] | None:
-        try:
-            value, gradient = function(*(point[variable.name] for variable in model.value_vars))
-        except ParameterValueError:
-            return None
-        return (float(value), gradient) if np.isfinite([value, *gradient]).all() else None
-
-    return objective
-
-
-def _minimise(objective: Objective, point: Values, moves: dict[str, bool]) -> Values:
+def _minimise(cost_and_gradient: Callable, point: Values, moves: dict[str, bool]) -> Values:
     """Follow the gradient. ``moves`` says of each continuous variable whether it may move."""
     from scipy.optimize import minimize
 
@@ -230,11 +208,19 @@ def _minimise(objective: Objective, point: Values, moves: dict[str, bool]) -> Va
         full[moving] = x
         return DictToArrayBijection.rmap(RaveledVars(full, start.point_map_info), point)
 
+    def if_finite(x: np.ndarray) -> tuple[float, np.ndarray] | None:
+        try:
+            value, gradient = cost_and_gradient(*at(x).values())
+        except ParameterValueError:
+            return None
+        finite = np.isfinite([value, *gradient]).all()
+        return (float(value), gradient[moving].astype(float)) if finite else None
+
     # A formula may fail at the very centre of a prior, as one that divides by a shape does.
     rng = np.random.default_rng(0)
     for size in [0, *np.geomspace(1e-3, 3, NUDGES)]:
         first = start.data[moving] + size * rng.normal(size=moving.sum())
-        if (initial := objective(at(first))) is not None:
+        if (initial := if_finite(first)) is not None:
             break
     else:
         raise ValueError(
@@ -243,11 +229,6 @@ def _minimise(objective: Objective, point: Values, moves: dict[str, bool]) -> Va
             "formula gives NaN. Run `model.debug()`, and give the parameters an `initval`."
         )
     # A finite wall makes the line search step back, where infinity would end it.
-    wall = initial[0] + abs(initial[0]) + 1, np.zeros(len(moving))
-
-    def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(at(x)) or wall
-        return value, gradient[moving].astype(float)
-
-    options = {"maxiter": MAX_STEPS, "maxcor": 30}
-    return at(minimize(cost, first, jac=True, method="L-BFGS-B", options=options).x)
+    wall = initial[0] + abs(initial[0]) + 1, np.zeros(len(first))
+    settings = {"jac": True, "method": "L-BFGS-B", "options": {"maxiter": MAX_STEPS, "maxcor": 30}}
+    return at(minimize(lambda x: if_finite(x) or wall, first, **settings).x)

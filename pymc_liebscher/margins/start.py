@@ -7,11 +7,11 @@ initial point, which see only the priors: so the priors' Ops point to a ``Defaul
 """
 
 import copy
+import pickle
 import zlib
 from collections.abc import Sequence
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -41,10 +41,7 @@ class DefaultStart:
 
     def values(self, model: pm.Model) -> Values:
         """Return the starts that differ from PyMC's, for the model or for a copy of it."""
-        with (
-            progress("Finding a start inside the support", None, self.progressbar),
-            one_at_a_time(),
-        ):
+        with progress("Finding a start", None, self.progressbar), one_at_a_time():
             if self._last[0] != (state := _state(model)):
                 # The search itself asks for an initial point, and must get PyMC's own.
                 previous, self._last = self._last, (state, {})
@@ -57,7 +54,7 @@ class DefaultStart:
             return self._last[1]
 
     def model_of(self, priors: Sequence[TensorVariable]) -> pm.Model:
-        """Return the model whose start is wanted. A copy can only be found in its ``with`` block."""
+        """Return the model whose start is wanted. A copy is known only in its ``with`` block."""
         own = {rng.container for rng in find_rng_nodes(self.model.free_RVs)}
         # Copying a model copies its random generators too.
         copied = own.isdisjoint(rng.container for rng in find_rng_nodes(priors))
@@ -86,8 +83,8 @@ def _state(model: pm.Model) -> tuple:
     """Return what a search depends on: the variables, the data, and the user's own starts."""
     roots = graph_inputs([*model.basic_RVs, *model.rvs_to_values.values()])
     data = [root.get_value(borrow=True) for root in roots if isinstance(root, TensorSharedVariable)]
-    initvals = [*model.rvs_to_initial_values.values()]
-    return model.basic_RVs, zlib.crc32(cloudpickle.dumps([data, initvals]))
+    initvals = [getattr(v, "auto_name", v) for v in model.rvs_to_initial_values.values()]
+    return model.basic_RVs, zlib.crc32(pickle.dumps([data, initvals]))
 
 
 class StartedRV(SymbolicRandomVariable):
@@ -108,14 +105,14 @@ def _use_default_start(fgraph: FunctionGraph) -> None:
     priors = [output.owner.inputs[0] for output in fgraph.outputs]
     start = next(filter(None, map(_start_of, priors)), None)
     values = start.values(start.model_of(priors)) if start else {}
-    for prior in priors:
-        node = prior.owner
-        if prior.name in values and isinstance(node.op, RandomVariable | SymbolicRandomVariable):
+    for node in dict.fromkeys(prior.owner for prior in priors):
+        name = node.outputs[-1].name
+        if name in values and isinstance(node.op, RandomVariable | SymbolicRandomVariable):
             inputs = [v.type() for v in node.inputs]
             *outputs, draws = node.op.make_node(*inputs).outputs
             outputs.append(node.outputs[-1].type.filter_variable(draws))
             op = StartedRV(inputs, outputs, ndim_supp=node.op.ndim_supp)
-            op.start = values[prior.name]
+            op.start = values[name]
             fgraph.replace_all(zip(node.outputs, op.make_node(*node.inputs).outputs, strict=True))
 
 

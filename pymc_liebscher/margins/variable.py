@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value
 from pymc.distributions.distribution import SymbolicRandomVariable
@@ -62,7 +63,7 @@ def margin_variable(margin: Margin, label: str, size: Any = None, rng: Any = Non
     cores = safe_signature(margin.parameter_ndims, [0]).split("->")[0]
     op = MarginRV(
         inputs=[rng, size, *template.parameters],
-        outputs=[random.rng, draws],
+        outputs=[random.rng, draws.astype(pytensor.config.floatX)],
         extended_signature=f"[rng],[size],{cores}->[rng],()",
         template=template,
         label=label,
@@ -71,7 +72,7 @@ def margin_variable(margin: Margin, label: str, size: Any = None, rng: Any = Non
 
 
 class _Wrapper(pm.Distribution):
-    """Lets PyMC resolve ``shape`` and ``size``; its metaclass keeps ``rv_op`` from subclasses."""
+    """Has PyMC resolve ``shape`` and ``size``. Its subclasses cannot inherit an ``rv_op``."""
 
     rv_type = MarginRV
     rv_op = staticmethod(margin_variable)
@@ -115,13 +116,13 @@ def _log_formula(
 ) -> TensorVariable:
     """Compile ``formula(margin, value)``, which has the limits ``ends`` at -inf and inf."""
 
-    def on_the_line(margin: Margin, x: TensorVariable) -> TensorVariable:
+    def with_limits(margin: Margin, x: TensorVariable) -> TensorVariable:
         inside = formula(margin, pt.switch(pt.isinf(x), 1.0, x))
         return pt.switch(pt.isinf(x), pt.switch(x < 0, *map(as_float, ends)), inside)
 
     _, size, *parameters = inputs
     margin = op.template.with_parameters(parameters)
-    return maybe_resize(checked(rowwise(on_the_line, margin, as_float(value)), margin), size)
+    return maybe_resize(checked(rowwise(with_limits, margin, as_float(value)), margin), size)
 
 
 @private.logprob.register(MarginRV)

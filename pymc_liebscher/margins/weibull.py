@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from pymc_liebscher.core.copula import Constraint
 from pymc_liebscher.core.levels import from_log_hazard, is_one, zero
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.margins.line import OnLine
+from pymc_liebscher.margins.base import TransformableMargin
 from pymc_liebscher.margins.variable import MarginDistribution
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.graphs import is_constant
@@ -22,7 +22,7 @@ def _log_hazard(level: Coordinate, power: TensorVariable) -> TensorVariable:
     return level.power(1 / power).reflected.log_x
 
 
-class Weibull(OnLine):
+class ExponentiatedWeibullMargin(TransformableMargin):
     core_ndims: ClassVar = {"alpha": 0, "beta": 0, "power": 0, "loc": 0}
 
     def __init__(self, alpha: Any, beta: Any, power: Any, loc: Any) -> None:
@@ -56,10 +56,10 @@ class Weibull(OnLine):
         value = self.loc + self.beta * pt.exp(_log_hazard(level, self.power) / self.alpha)
         return pt.switch(is_one(level), np.inf, value)
 
-    def to_line(self, value: TensorVariable) -> TensorVariable:
+    def unconstrain(self, value: TensorVariable) -> TensorVariable:
         return pt.log(value - self.loc)
 
-    def from_line(self, position: TensorVariable) -> TensorVariable:
+    def constrain(self, position: TensorVariable) -> TensorVariable:
         return self.loc + pt.exp(position)
 
     def constraints(self) -> list[Constraint]:
@@ -148,4 +148,4 @@ class ExponentiatedWeibull(MarginDistribution):
                 "ExponentiatedWeibull needs either alpha and beta, or median and spread. Give one "
                 "of these pairs, and nothing of the other."
             )
-        return cls._wrap(Weibull(alpha, beta, power, loc), **kwargs)
+        return cls._wrap(ExponentiatedWeibullMargin(alpha, beta, power, loc), **kwargs)

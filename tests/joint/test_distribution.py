@@ -205,3 +205,12 @@ def free_counts():
 def test_refusals(build, error, message):
     with pm.Model(), pytest.raises(error, match=message):
         build()
+
+
+def test_other_censored_values_are_noticed_in_small_units():
+    data = 1e-10 * np.array([[1.0, 2.0], [3.0, 1.0], [2.0, 4.0]])
+    with pm.Model() as model:
+        margins = [pm.Exponential.dist(1e10)] * 2
+        pml.Joint("x", pml.Clayton.dist(2.0), margins, data > 2.5e-10, observed=data)
+    with pytest.raises(ValueError, match="still describes the first"):
+        pm.observe(model, {"x": 2 * data}).logp()

@@ -15,7 +15,7 @@ from pytensor.tensor.shape import SpecifyShape
 
 
 def with_size(node: Apply) -> Apply:
-    """Have the function called with a size, so that each entry has a draw of its own."""
+    """Give a CustomDist an explicit size. Without one, its entries may share a single draw."""
     variable = node.default_output()
     if not (isinstance(node.op, CustomSymbolicDistRV) and variable.ndim):
         return node
@@ -56,17 +56,17 @@ def one_entry(
     return formula[(0,) * formula.ndim] if formula.ndim else formula, stand_ins
 
 
-def at_centre(tensor: TensorVariable, nudge: float = 0.0) -> TensorVariable:
-    """Replace each random variable by its support point, moved a little."""
+def at_support_points(tensor: TensorVariable, nudge: float = 0.0) -> TensorVariable:
+    """Replace each random variable by its support point, moved by the share ``nudge``."""
 
     def is_random(variable: TensorVariable) -> bool:
         op = variable.owner and variable.owner.op
         return isinstance(op, MeasurableOp) and isinstance(variable, TensorVariable)
 
-    while variable := next(([v] for v in ancestors([tensor]) if is_random(v)), None):
-        centre = support_point(variable[0])
+    while (variable := next(filter(is_random, ancestors([tensor])), None)) is not None:
+        centre = support_point(variable)
         if centre.dtype.startswith("float"):
             centre = centre + nudge * (1 + pt.abs(centre))
-        centre = variable[0].type.filter_variable(centre.astype(variable[0].dtype))
-        tensor = centre if tensor is variable[0] else graph_replace(tensor, {variable[0]: centre})
+        centre = variable.type.filter_variable(centre.astype(variable.dtype))
+        tensor = centre if tensor is variable else graph_replace(tensor, {variable: centre})
     return tensor

@@ -19,7 +19,7 @@ def is_frozen(candidate: Any) -> bool:
     return all(hasattr(candidate, name) for name in ("dist", "args", "kwds", "logsf"))
 
 
-class Frozen(Margin):
+class SciPyMargin(Margin):
     """Its tails are as accurate as SciPy's ``logcdf`` and ``logsf``."""
 
     def __init__(self, law: Any, argument: str) -> None:
@@ -47,7 +47,7 @@ class Frozen(Margin):
 
     def _call(self, method: str, value: TensorVariable) -> TensorVariable:
         value = as_float(value)
-        flat = Method(self.law, method)(value.ravel())
+        flat = SciPyMethod(self.law, method)(value.ravel())
         return pt.specify_shape(flat.reshape(value.shape, ndim=value.ndim), value.type.shape)
 
     def tails(self, value: TensorVariable) -> Coordinate:
@@ -67,7 +67,7 @@ class Frozen(Margin):
         return None if ends == [None, None] else (IntervalTransform(lambda: ends), [])
 
 
-class Method(Op):
+class SciPyMethod(Op):
     """One method of a frozen distribution, on a vector."""
 
     __props__ = ("law", "method")
@@ -82,9 +82,6 @@ class Method(Op):
 
     def make_node(self, values: TensorVariable) -> Apply:
         return Apply(self, [values], [values.type()])
-
-    def infer_shape(self, *args: Any) -> list[tuple]:
-        return args[-1]
 
     def compute(self, values: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -106,8 +103,8 @@ def _register_with_numba() -> None:
     import numba
     from pytensor.link.numba.dispatch import numba_funcify
 
-    @numba_funcify.register(Method)
-    def funcify(op: Method, **kwargs: Any) -> Any:
+    @numba_funcify.register(SciPyMethod)
+    def funcify(op: SciPyMethod, **kwargs: Any) -> Any:
         compute = op.compute
 
         @numba.njit
