@@ -105,14 +105,15 @@ def _use_default_start(fgraph: FunctionGraph) -> None:
     priors = [output.owner.inputs[0] for output in fgraph.outputs]
     start = next(filter(None, map(_start_of, priors)), None)
     values = start.values(start.model_of(priors)) if start else {}
-    for node in dict.fromkeys(prior.owner for prior in priors):
-        name = node.outputs[-1].name
-        if name in values and isinstance(node.op, RandomVariable | SymbolicRandomVariable):
+    for prior in (prior for prior in priors if prior.name in values):
+        node = prior.owner
+        alone = sum(output in priors for output in node.outputs) == 1
+        if alone and isinstance(node.op, RandomVariable | SymbolicRandomVariable):
             inputs = [v.type() for v in node.inputs]
-            *outputs, draws = node.op.make_node(*inputs).outputs
-            outputs.append(node.outputs[-1].type.filter_variable(draws))
+            outputs = [*node.op.make_node(*inputs).outputs]
+            outputs[prior.index] = prior.type.filter_variable(outputs[prior.index])
             op = StartedRV(inputs, outputs, ndim_supp=node.op.ndim_supp)
-            op.start = values[name]
+            op.start = values[prior.name]
             fgraph.replace_all(zip(node.outputs, op.make_node(*node.inputs).outputs, strict=True))
 
 

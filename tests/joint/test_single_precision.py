@@ -33,6 +33,8 @@ def test_the_likelihood_is_that_of_double_precision(build):
 
 
 @pytest.mark.costly
+# The first, long steps of tuning overflow in single precision.
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning:pymc.step_methods.hmc.quadpotential")
 def test_a_fit_with_a_free_margin():
     with pytensor.config.change_flags(floatX="float32"), pm.Model():
         mu, sigma = pm.Normal("mu", 0, 20), pm.HalfNormal("sigma", 5)

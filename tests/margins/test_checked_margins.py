@@ -265,6 +265,8 @@ def test_a_search_for_a_quantile_keeps_nan():
 @pytest.mark.parametrize("name", ["GenExtreme", "GenPareto"])
 def test_the_versions_of_pymc_extras_are_margins(name):
     theirs = pytest.importorskip("pymc_extras.distributions")
+    if not hasattr(theirs, name):
+        pytest.skip(f"The pymc-extras for PyMC 5 has no {name}.")
     x = pt.as_tensor(np.array([10, 31, 38, 45.0]))
     found = [
         as_margin(getattr(package, name).dist(30.0, 2.0, -0.23), "margin").tails(x).log_rest
