@@ -1,7 +1,8 @@
 """Which of PyMC's tools is at work.
 
 PyMC has no hook that says so, and this is the one module that looks at the call stack instead. A
-look may lead to a warning or a refusal, or spare a pilot run. It never changes a likelihood.
+look may lead to a warning or a refusal, spare a pilot run, or find the model whose start is wanted.
+It never changes a likelihood.
 """
 
 import inspect
@@ -22,13 +23,15 @@ class Tool(Enum):
     # These two read a result, which they hold as `idata`.
     LOG_DENSITY = ("pymc.stats.log_density.compute_log_density",)
     PREDICTIVE = ("pymc.sampling.forward.sample_posterior_predictive",)
+    # This one holds a `model`.
+    INITIAL_POINT = ("pymc.initial_point.make_initial_point_fn",)
 
     def is_running(self) -> bool:
         return bool(self._frames())
 
-    def result(self) -> Any:
-        """Return the result that the tool was given, and None if it is not running."""
-        return next((frame.f_locals.get("idata") for frame in self._frames().values()), None)
+    def variable(self, name: str) -> Any:
+        """Return a variable of the tool's innermost call, and None if it is not running."""
+        return next((frame.f_locals.get(name) for frame in self._frames().values()), None)
 
     def warn(self, message: str) -> None:
         """Warn at the line that called the tool, if it is running."""

@@ -152,7 +152,7 @@ def _stored_value(name: str, ndim: int) -> Any:
 
     Its tools for results ask for every data variable, if only to copy it, and need no pilot run.
     """
-    for idata in (Tool.PREDICTIVE.result(), Tool.LOG_DENSITY.result()):
+    for idata in (tool.variable("idata") for tool in (Tool.PREDICTIVE, Tool.LOG_DENSITY)):
         if "constant_data" in group_names(idata) and name in idata["constant_data"]:
             value = dataset(idata, "constant_data")[name].values
             # PyMC 5 may have stored a number as a vector.

@@ -17,7 +17,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.initial_point import initial_point_rewrites_db
-from pymc.pytensorf import find_rng_nodes
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import graph_rewriter
 from pytensor.graph.traversal import graph_inputs
@@ -26,6 +25,7 @@ from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_liebscher._compat import private
+from pymc_liebscher._compat.callers import Tool
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.search import StartSearch, Values, priors_of
 from pymc_liebscher.numerics.threads import one_at_a_time
@@ -52,16 +52,6 @@ class DefaultStart:
                     self._last = previous
                     raise
             return self._last[1]
-
-    def model_of(self, priors: Sequence[TensorVariable]) -> pm.Model:
-        """Return the model whose start is wanted. A copy is known only in its ``with`` block."""
-        own = {rng.container for rng in find_rng_nodes(self.model.free_RVs)}
-        # Copying a model copies its random generators too.
-        copied = own.isdisjoint(rng.container for rng in find_rng_nodes(priors))
-        current = pm.Model.get_context(error_if_none=False)
-        if copied and current is not None and self in map(_start_of, current.root.free_RVs):
-            return current.root
-        return self.model
 
 
 def start_inside(margins: Sequence[Margin], progressbar: bool) -> None:
@@ -104,7 +94,7 @@ def _support_point(op: StartedRV, rv: TensorVariable, *inputs: Any) -> TensorVar
 def _use_default_start(fgraph: FunctionGraph) -> None:
     priors = [output.owner.inputs[0] for output in fgraph.outputs]
     start = next(filter(None, map(_start_of, priors)), None)
-    values = start.values(start.model_of(priors)) if start else {}
+    values = start.values(Tool.INITIAL_POINT.variable("model") or start.model) if start else {}
     for prior in (prior for prior in priors if prior.name in values):
         node = prior.owner
         alone = sum(output in priors for output in node.outputs) == 1

@@ -140,7 +140,7 @@ def _latent_logp(op: LatentRV, values: list, *inputs: Any, **kwargs: Any) -> Ten
 
 
 def _refuse_result_without(name: str) -> None:
-    idata = Tool.LOG_DENSITY.result()
+    idata = Tool.LOG_DENSITY.variable("idata")
     if idata is not None and name not in dataset(idata, "posterior"):
         raise ValueError(
             f"idata lacks {name!r}, and PyMC asks for every free variable. Add it to var_names in "

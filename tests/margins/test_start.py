@@ -173,14 +173,13 @@ def test_a_copy_has_a_start_for_its_own_data(name):
         pm.set_data({"data": excesses(1e5)}, model=model)
     else:
         pm.set_data({"data": excesses(1e5)}, model=copy)
+    assert covers(copy, 100 if name == "freeze" else 1e5)
     with copy:
-        assert covers(copy, 100 if name == "freeze" else 1e5)
         assert covers(model, 1e5 if name == "freeze" else 100)
 
 
 def test_data_may_come_later():
-    with pm.observe(excess_model(observed=False), {"x": excesses(100)}) as model:
-        assert covers(model, 100)
+    assert covers(pm.observe(excess_model(observed=False), {"x": excesses(100)}), 100)
 
 
 def test_there_is_one_search_and_only_when_a_start_is_wanted(monkeypatch):
