@@ -148,3 +148,10 @@ def test_polars_and_xarray_are_read_as_pandas_is():
     assert pml.empirical_kendall_tau(array, pair=("low", "mid")) == pytest.approx(-1)
     with pytest.raises(ValueError, match="must share one"):
         pseudo_observations(dataset.assign(y=("site", [1, 2])))
+
+
+@pytest.mark.parametrize("table", [np.array, pd.DataFrame])
+def test_a_transposed_table_is_refused_without_reading_each_column(table, monkeypatch):
+    monkeypatch.delattr("pymc_liebscher.data.table.read_column")
+    with pytest.raises(ValueError, match=r"there are 100000.*transpose"):
+        pml.empirical_kendall_tau(table(np.random.default_rng(0).random((2, 100_000))))

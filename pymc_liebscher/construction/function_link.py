@@ -16,13 +16,15 @@ from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.numerics.graphs import elementwise_slope, free_tensors, is_constant
 from pymc_liebscher.numerics.logspace import TINY, as_float, safe_log
 from pymc_liebscher.numerics.roots import solve_increasing
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 Function = Callable[[TensorVariable], TensorVariable]
 
-# The function takes t itself, which underflows past this -log t; a power law continues it.
+# Past this -log t, t underflows and the user's function cannot be called. A power of t stands in.
 _LARGEST_X = 700.0
 _GRID = np.concatenate([np.geomspace(1e-12, 1e-2, 20), np.linspace(0.02, 0.99, 98), [1 - 1e-4, 1]])
-_SLACK = 1e-9
+# The rules may be missed by rounding, also of a function's constants to single precision.
+_SLACK = 1e-6
 # The absolute error of a function that subtracts numbers near 1.
 _ROUNDING = 1e-14
 _PRIOR_DRAWS = 20
@@ -46,6 +48,7 @@ class Link(BaseLink):
         The inverse of ``t / f(t)``.
     """
 
+    @one_at_a_time()
     def __init__(
         self,
         function: Function,
@@ -79,7 +82,7 @@ class Link(BaseLink):
         x = pt.broadcast_arrays(u.x, *self.parameters)[0].copy()
         kept = self._on_log_scale("function", x)
         rate = elementwise_slope(kept, x)
-        # Near u = 1 the function's rounding hides x, and its tangent is the more precise.
+        # Near u = 1, rounding ruins kept / x, and its limit, the derivative, is more precise.
         share = pt.switch(x < 1e-8, rate, kept / pt.maximum(x, 1e-8))
         return (
             Share(u.power(pt.clip(share, 0.0, 1.0)), safe_log(rate)),
@@ -127,7 +130,7 @@ class Link(BaseLink):
         return [(holds, f"a link's {rule}") for holds, rule in self._class_rules()]
 
     def _refuse_outside_class(self) -> None:
-        # The constant 1 is the limit of the powers, and hands the whole margin on.
+        # f = 1 is allowed, as in PowerLink(1): the new component then takes the whole margin.
         at_zero = self._call("function", as_float(0.0))
         starts_at_zero = ~(at_zero > _SLACK) | pt.eq(at_zero, 1)
         rules = [*self._class_rules(), (starts_at_zero, "f(0) must be 0")]

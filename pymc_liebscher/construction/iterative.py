@@ -43,7 +43,7 @@ class IterativeLiebscher(Product):
         def split(link: BaseLink, share: Share) -> list[Share]:
             return [Share(value, rate + share.log_rate) for value, rate in link.split(share.value)]
 
-        # Proposition 5: the last component takes its share first.
+        # Proposition 5 of the paper: the last component takes its share first.
         kept: Sequence[Share] = [Share(u, as_float(0.0)) for u in point]
         factors = []
         for copula, row in zip(self.components[:0:-1], self.links[::-1], strict=True):
@@ -52,7 +52,7 @@ class IterativeLiebscher(Product):
         return [factor(self.components[0], kept), *factors[::-1]]
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
-        # Algorithm 1; the maximum of u is the minimum of x.
+        # Algorithm 1 of the paper. The maximum of u is the minimum of x.
         x = self.components[0].draw(random, size)
         for copula, row in zip(self.components[1:], self.links, strict=True):
             y = copula.draw(random, size)
@@ -67,7 +67,7 @@ class IterativeLiebscher(Product):
         return IterativeLiebscher(components, [[row[j] for j in indices] for row in self.links])
 
     def simplified(self) -> Copula:
-        """Return power links as exponents."""
+        """If all links are powers, return the equal ``Liebscher`` product."""
         if not self.links:
             return self.components[0].simplified()
         if not all(isinstance(link, PowerLink) for link in self.flat_links):
@@ -84,7 +84,7 @@ class IterativeLiebscher(Product):
             level = kept
         return [level, *reversed(taken)]
 
-    def lifted(self, ridge: Ridge, k: int) -> Ridge:
+    def ridge_from(self, ridge: Ridge, k: int) -> Ridge:
         inverses = [row[1].invert_kept for row in self.links[k:]]
         if k > 0:
             inverses.insert(0, self.links[k - 1][1].invert_taken)
@@ -95,4 +95,4 @@ class IterativeLiebscher(Product):
                 y = inverse(pt.clip(y, TINY, LARGEST_X))
             return Coordinate.from_x(pt.minimum(y, LARGEST_X))
 
-        return replace(ridge, height=height, is_power=False)
+        return replace(ridge, height=height, power=None)

@@ -18,12 +18,10 @@ from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point, broadcast_together, stack_last
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import SIMPLEX, UNIT
-from pymc_liebscher.numerics.logspace import safe_log
+from pymc_liebscher.numerics.logspace import as_float, safe_log
 from pymc_liebscher.numerics.positive import Positive
 
-# Rows may miss 1 by rounding, single precision included.
-SUM_TOLERANCE = 1e-6
-# From this many like components on, one stacked graph is smaller than separate ones.
+# For this many like components or more, one stacked graph is smaller than separate ones.
 _STACK_FROM = 4
 
 
@@ -37,10 +35,8 @@ class Liebscher(Product):
         self.exponents = exponents
 
     def constraints(self) -> list[Constraint]:
-        sums_to_one = pt.abs(self.exponents.sum(axis=-1) - 1) <= SUM_TOLERANCE
-        valid = pt.all(pt.all(self.exponents >= 0, axis=-1) & sums_to_one, axis=-1)
         rule = "exponents and shapes lie in [0, 1], and each row of exponents sums to 1"
-        return [(valid, rule), *super().constraints()]
+        return [(SIMPLEX.holds(self.exponents).all(axis=-1), rule), *super().constraints()]
 
     def factors(self, point: Point) -> list[Factor]:
         return [_factor(c, point, self.exponents[..., k]) for k, c in enumerate(self.components)]
@@ -50,7 +46,10 @@ class Liebscher(Product):
         return [_factor(copula, point, powers, count) for copula, powers, count in groups]
 
     def _groups(self, ndim: int) -> list[tuple[Copula, TensorVariable, int]]:
-        """Return components with their exponents; like ones stacked left of ``ndim`` batch axes."""
+        """Return each component, its exponents, and how many components it stands for.
+
+        Like components are stacked along a new axis, to the left of ``ndim`` batch axes.
+        """
         structures = [component.structure for component in self.components]
         members: dict[int, list[int]] = {}
         for k, structure in enumerate(structures):
@@ -63,9 +62,8 @@ class Liebscher(Product):
             powers = pt.moveaxis(pt.atleast_Nd(self.exponents, n=ndim + 2), -1, 0)
             if len(columns) < len(self.components):
                 powers = powers[columns]
-            groups.append(
-                (_stack([self.components[k] for k in columns], ndim), powers, len(columns))
-            )
+            stacked = _stack([self.components[k] for k in columns], ndim)
+            groups.append((stacked, powers, len(columns)))
         return groups
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
@@ -73,7 +71,7 @@ class Liebscher(Product):
         candidates = []
         for copula, powers, count in self._groups(len(size)):
             x = copula.draw(random, (count, *size) if count > 1 else size)
-            x = divide_or_drop(x, powers)
+            x = divide_by_exponent(x, powers)
             candidates.append(x.min(axis=0) if count > 1 else x)
         return reduce(pt.minimum, candidates)
 
@@ -94,7 +92,7 @@ class Liebscher(Product):
 
     def with_priors(self, prefix: str) -> Copula:
         exponents = pm.Dirichlet(f"{prefix}exponents", np.ones((self.d, len(self.components))))
-        return Liebscher(parts_with_priors(self.components, prefix), exponents)
+        return Liebscher(parts_with_priors(self.components, prefix), as_float(exponents))
 
     def power(self, j: int, k: int) -> TensorVariable:
         """Return the exponent of variable j in component k."""
@@ -132,16 +130,19 @@ class Liebscher(Product):
     def decays(self, j: int) -> list[Decay]:
         return [Decay({1.0: self.power(j, k)}) for k in range(len(self.components))]
 
-    def lifted(self, ridge: Ridge, k: int) -> Ridge:
+    def ridge_from(self, ridge: Ridge, k: int) -> Ridge:
+        p, q = self.power(0, k), self.power(1, k)
+
         def height(u: Coordinate) -> Coordinate:
-            y = ridge.height(u.power(self.power(0, k))).x / pt.maximum(self.power(1, k), 1e-100)
+            y = ridge.height(u.power(p)).x / pt.maximum(q, np.float64(1e-100))
             return Coordinate.from_x(pt.minimum(y, LARGEST_X))
 
-        return replace(ridge, height=height)
+        power = None if ridge.power is None else divide_by_exponent(ridge.power * p, q)
+        return replace(ridge, height=height, power=power)
 
 
 class Khoudraji(Liebscher):
-    """Two components. Keeping the shapes, not their matrix, halves a model's compile time."""
+    """Two components. It stores the shapes, as a matrix of exponents doubles the compile time."""
 
     core_ndims: ClassVar = {"shapes": 1}
     ranges: ClassVar = {"shapes": UNIT}
@@ -163,22 +164,20 @@ class Khoudraji(Liebscher):
 
     def with_priors(self, prefix: str) -> Copula:
         shapes = pm.Uniform(f"{prefix}shapes", shape=self.d)
-        return Khoudraji(parts_with_priors(self.components, prefix), shapes)
+        return Khoudraji(parts_with_priors(self.components, prefix), as_float(shapes))
 
     def constraints(self) -> list[Constraint]:
-        shapes = self.shapes
         if self.d == 2:
-            p, q = shapes[..., 0], shapes[..., 1]
-            valid = (p >= 0) & (p <= 1) & (q >= 0) & (q <= 1)
+            valid = UNIT.holds(self.shapes[..., 0]) & UNIT.holds(self.shapes[..., 1])
         else:
-            valid = pt.all((shapes >= 0) & (shapes <= 1), axis=-1)
+            valid = UNIT.holds(self.shapes).all(axis=-1)
         return [(valid, "shapes lie in [0, 1]"), *Product.constraints(self)]
 
 
-def divide_or_drop(x: TensorVariable, exponent: TensorVariable) -> TensorVariable:
-    """Return x / exponent; with a zero exponent, a value that no minimum picks."""
-    dropped = exponent <= 0
-    return pt.switch(dropped, np.inf, x / pt.switch(dropped, 1.0, exponent))
+def divide_by_exponent(x: TensorVariable, exponent: TensorVariable) -> TensorVariable:
+    """Return x / exponent, and infinity where the exponent is zero."""
+    is_zero = exponent <= 0
+    return pt.switch(is_zero, np.inf, x / pt.switch(is_zero, 1.0, exponent))
 
 
 def _factor(copula: Copula, point: Point, powers: TensorVariable, count: int = 1) -> Factor:

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.construction.liebscher import divide_or_drop
+from pymc_liebscher.construction.liebscher import divide_by_exponent
 from pymc_liebscher.construction.tails import Decay
 from pymc_liebscher.core.copula import Constraint, Parametrised
 from pymc_liebscher.core.point import Coordinate
@@ -16,7 +16,7 @@ from pymc_liebscher.numerics.logspace import as_float, log_add, safe_log
 
 
 class Share(NamedTuple):
-    """One of the two factors of u, with log(dx'/dx) of its x' = -log(factor)."""
+    """One of the two factors of u, and the log of the derivative of its logarithm by log u."""
 
     value: Coordinate
     log_rate: TensorVariable
@@ -70,10 +70,10 @@ class PowerLink(BaseLink):
         return Share(u.power(kept), safe_log(kept)), Share(u.power(self.a), safe_log(self.a))
 
     def invert_kept(self, x: TensorVariable) -> TensorVariable:
-        return divide_or_drop(x, 1 - self.a)
+        return divide_by_exponent(x, 1 - self.a)
 
     def invert_taken(self, x: TensorVariable) -> TensorVariable:
-        return divide_or_drop(x, self.a)
+        return divide_by_exponent(x, self.a)
 
     def kept_decay(self, level: Decay) -> Decay:
         return level * (1 - self.a)
@@ -105,17 +105,17 @@ class RootLink(BaseLink):
         # With k = -log f(u), x = k (k + 2 theta), and the new component takes k (k + 2 theta - 1).
         root = pt.sqrt(self.theta**2 + u.x)
         kept = u.power(1 / (root + self.theta))
-        log_margin, log_rate = safe_log(2 * self.theta - 1), -pt.log(2 * root)
-        taken = Coordinate.from_log_x(kept.log_x + log_add(kept.log_x, log_margin))
-        taken_rate = log_add(np.log(2) + kept.log_x, log_margin) + log_rate
+        log_surplus, log_rate = safe_log(2 * self.theta - 1), -pt.log(2 * root)
+        taken = Coordinate.from_log_x(kept.log_x + log_add(kept.log_x, log_surplus))
+        taken_rate = log_add(np.log(2) + kept.log_x, log_surplus) + log_rate
         return Share(kept, log_rate), Share(taken, taken_rate)
 
     def invert_kept(self, x: TensorVariable) -> TensorVariable:
         return x * (x + 2 * self.theta)
 
     def invert_taken(self, x: TensorVariable) -> TensorVariable:
-        margin = 2 * self.theta - 1
-        return x + 2 * x / (margin + pt.sqrt(margin**2 + 4 * x))
+        surplus = 2 * self.theta - 1
+        return x + 2 * x / (surplus + pt.sqrt(surplus**2 + 4 * x))
 
     def kept_decay(self, level: Decay) -> Decay:
         [(power, coefficient)] = level.terms.items()

@@ -9,7 +9,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.construction.liebscher import SUM_TOLERANCE
 from pymc_liebscher.construction.product import parts_with_priors
 from pymc_liebscher.construction.tails import total
 from pymc_liebscher.core.copula import Constraint, Copula, Sides
@@ -17,7 +16,7 @@ from pymc_liebscher.core.geometry import Corner, Ridge, Tail
 from pymc_liebscher.core.point import Point
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import SIMPLEX
-from pymc_liebscher.numerics.logspace import log_add, safe_log
+from pymc_liebscher.numerics.logspace import as_float, log_add, safe_log
 
 
 class Mixture(Copula):
@@ -29,16 +28,8 @@ class Mixture(Copula):
         self.components, self.weights, self.d = tuple(components), weights, components[0].d
 
     def constraints(self) -> list[Constraint]:
-        sums_to_one = pt.abs(self.weights.sum(axis=-1) - 1) <= SUM_TOLERANCE
-        valid = pt.all(self.weights >= 0, axis=-1) & sums_to_one
-        return [
-            (valid, "a mixture's weights are not negative and sum to 1"),
-            *super().constraints(),
-        ]
-
-    @property
-    def has_density(self) -> bool:
-        return all(part.has_density for part in self.components)
+        rule = "a mixture's weights are not negative and sum to 1"
+        return [(SIMPLEX.holds(self.weights), rule), *super().constraints()]
 
     def _log_mean(self, terms: Iterable[TensorVariable]) -> TensorVariable:
         return log_add(*(safe_log(self.weights[..., k]) + term for k, term in enumerate(terms)))
@@ -73,7 +64,7 @@ class Mixture(Copula):
 
     def with_priors(self, prefix: str) -> Copula:
         weights = pm.Dirichlet(f"{prefix}weights", np.full(len(self.components), 2.0))
-        return Mixture(parts_with_priors(self.components, prefix), weights)
+        return Mixture(parts_with_priors(self.components, prefix), as_float(weights))
 
     @property
     def is_exchangeable(self) -> bool:

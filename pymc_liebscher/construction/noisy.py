@@ -6,7 +6,7 @@ from typing import ClassVar
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.construction.liebscher import divide_or_drop
+from pymc_liebscher.construction.liebscher import divide_by_exponent
 from pymc_liebscher.construction.sticks import stick_breaking
 from pymc_liebscher.core.copula import Constraint, Copula, Sides
 from pymc_liebscher.core.point import Point
@@ -15,13 +15,10 @@ from pymc_liebscher.core.randomness import Randomness, Shape
 
 class NoisyComonotonic(Copula):
     core_ndims: ClassVar = {"a": 2, "variance": 0}
+    has_density = False
 
     def __init__(self, a: TensorVariable, variance: TensorVariable, d: int) -> None:
         self.a, self.variance, self.d = a, variance, d
-
-    @property
-    def has_density(self) -> bool:
-        return False
 
     def constraints(self) -> list[Constraint]:
         spread = (self.a * (1 - self.a)).min(axis=(-2, -1))
@@ -45,12 +42,12 @@ class NoisyComonotonic(Copula):
         mean = pt.switch(noisy, a, 0.5)
         concentration = mean * (1 - mean) / pt.switch(noisy, variance, 0.1) - 1
         shape = (*size, self.d, a.shape[-1])
-        # A Beta variate is one gamma variate's share of two.
+        # A Beta variate is G / (G + H), for two gamma variates.
         first, second = (random.log_gamma(m * concentration, shape) for m in (mean, 1 - mean))
         sticks = pt.sigmoid(first - second)
         exponents = stick_breaking(pt.switch(noisy, sticks, a))
         x = random.exponential((*size, 1, a.shape[-1] + 1))
-        return divide_or_drop(x, exponents).min(axis=-1)
+        return divide_by_exponent(x, exponents).min(axis=-1)
 
     def margin(self, indices: Sequence[int]) -> Copula:
         return NoisyComonotonic(self.a[..., list(indices), :], self.variance, len(indices))

@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.tails import WHOLE_MARGIN, Decay, lower_tail, total
-from pymc_liebscher.core.archimedean import Archimedean, masked_sums
+from pymc_liebscher.core.archimedean import Archimedean
 from pymc_liebscher.core.copula import (
     ABOVE,
     AT,
@@ -27,6 +27,7 @@ from pymc_liebscher.core.copula import (
     NoDensityError,
     Side,
     Sides,
+    masked_sums,
     subset_masks,
 )
 from pymc_liebscher.core.geometry import LOWER, Corner, Ridge, Tail, unknown_tail
@@ -42,7 +43,7 @@ LARGEST_X = 700.0
 # Each further component costs 3**d terms per row.
 MAX_DENSITY_DIMENSION = 10
 
-# How the maximum of two variables can lie on a side; None leaves a variable unconstrained.
+# For each side of max(A, B), the disjoint ways in which A and B can lie. None means anywhere.
 _WAYS: dict[Side | None, list[tuple[Side | None, Side | None]]] = {
     BELOW: [(BELOW, BELOW)],
     AT: [(AT, BELOW), (BELOW, AT)],
@@ -107,10 +108,6 @@ class Product(Copula):
         """Return the factors, with like ones stacked where that makes the graph smaller."""
         return self.factors(point)
 
-    @property
-    def has_density(self) -> bool:
-        return all(component.has_density for component in self.components)
-
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         if sides.count(AT) > 1 and not self.has_density:
             raise NoDensityError
@@ -161,11 +158,11 @@ class Product(Copula):
         """Return how each component's share of margin j falls as u tends to 0, if that is known."""
 
     @abstractmethod
-    def lifted(self, ridge: Ridge, k: int) -> Ridge:
+    def ridge_from(self, ridge: Ridge, k: int) -> Ridge:
         """Return the curve of a ridge of component k, in the coordinates of the product."""
 
     def ridges(self) -> list[Ridge]:
-        def lift(ridge: Ridge, k: int) -> Ridge:
+        def of_product(ridge: Ridge, k: int) -> Ridge:
             def log_density(point: Point) -> TensorVariable:
                 # Component k decides both coordinates when every other one lies below the point.
                 assert ridge.log_density is not None
@@ -174,9 +171,9 @@ class Product(Copula):
                 start = ridge.log_density(own.point) + own.log_slopes[0]
                 return sum((other.copula.log_cdf(other.point) for other in others), start=start)
 
-            return replace(self.lifted(ridge, k), log_density=ridge.log_density and log_density)
+            return replace(self.ridge_from(ridge, k), log_density=ridge.log_density and log_density)
 
-        return [lift(ridge, k) for k, part in enumerate(self.components) for ridge in part.ridges()]
+        return [of_product(r, k) for k, part in enumerate(self.components) for r in part.ridges()]
 
     def tail(self, corner: Corner, x: TensorVariable, y: TensorVariable) -> Tail:
         shares = [self.decays(j) for j in range(2) if not corner[j]]
@@ -193,13 +190,15 @@ class Product(Copula):
             scales = [pt.exp(factor.log_slopes[j]) if corner[j] else 1.0 for j in range(2)]
             term = factor.copula.tail(corner, scales[0] * x, scales[1] * y)
             if known and term is not None:
-                # Only a component with the whole of the small margin can tie it to the large one.
+                # In a corner with one variable near 0, a component has a tail only if it takes that
+                # variable's whole margin.
                 term = pt.switch(known[0][k].keeps_pace_with(WHOLE_MARGIN), term, 0.0)
             terms.append(term)
         return total(terms)
 
 
 def parts_with_priors(parts: Sequence[Copula], prefix: str) -> list[Copula]:
+    """Give each part default priors, whose names are numbered if several parts have parameters."""
     numbered = sum(bool(part.parameters) for part in parts) > 1
     return [p.with_priors(f"{prefix}c{k}_" if numbered else prefix) for k, p in enumerate(parts)]
 

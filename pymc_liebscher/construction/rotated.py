@@ -27,10 +27,6 @@ class Rotated(Copula):
     def base(self) -> Copula:
         return self.bases[0]
 
-    @property
-    def has_density(self) -> bool:
-        return self.base.has_density
-
     def _mirror(self, point: Point) -> Point:
         if self.d == 2:
             return Point(u.reflected if f else u for u, f in zip(point, self.flip, strict=True))
@@ -48,7 +44,8 @@ class Rotated(Copula):
         flipped = np.flatnonzero(self.flip).tolist()
         table = self.base.log_prob_table(self.corners(self._mirror(point), flipped), active)
         masks = subset_masks(active, self.d)
-        # A coordinate that is AT is never set to 1, which leaves 3**d of up to 4**d entries.
+        # A flipped coordinate that is not AT is found as the difference of two corners: set to 1
+        # (free), and not (bounded). One that is AT is never set to 1, so those entries go.
         subsets, corners = np.nonzero(~(masks @ subset_masks(flipped, self.d).T))
         values = table[subsets, corners]
         for bit, j in enumerate(flipped):
@@ -89,7 +86,7 @@ class Rotated(Copula):
                 ridge,
                 height=lambda u: mirror(ridge.height(mirror(u, 0)), 1),
                 rising=None if ridge.rising is None else ridge.rising != reverses,
-                is_power=False,
+                power=None,
                 log_density=log_density and (lambda point: log_density(self._mirror(point))),
             )
 
@@ -97,7 +94,7 @@ class Rotated(Copula):
 
 
 def rotate(copula: Copula, flip: Sequence[bool]) -> Copula:
-    """Flip coordinates; flips that undo each other leave no trace."""
+    """Flip coordinates. Two rotations become one, or none."""
     if isinstance(copula, Rotated):
         return rotate(copula.base, [a != b for a, b in zip(flip, copula.flip, strict=True)])
     return Rotated(copula, flip) if any(flip) else copula

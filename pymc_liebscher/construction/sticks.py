@@ -8,8 +8,18 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.logspace import as_float, safe_log
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
+def check_shares(tensor: TensorVariable, argument: str) -> np.ndarray | None:
+    """Refuse constants outside [0, 1]. Return the values, if they are constants."""
+    values = known_value(tensor)
+    if values is not None and not np.all((values >= 0) & (values <= 1)):
+        raise ValueError(f"{argument} must lie in [0, 1], as shares of a margin do; got {values}.")
+    return values
+
+
+@one_at_a_time()
 def stick_breaking(a: Any) -> TensorVariable:
     """Turn sticks in [0, 1] into exponents whose rows sum to 1.
 
@@ -36,9 +46,7 @@ def stick_breaking(a: Any) -> TensorVariable:
             f"a must have shape (..., d, K - 1), but it has {a.ndim} axes. For K = 2, pass one "
             "column: a[:, None], or shape=(d, 1)."
         )
-    values = known_value(a)
-    if values is not None and not np.all((values >= 0) & (values <= 1)):
-        raise ValueError(f"a must lie in [0, 1], as each stick is a share; got {values}.")
+    check_shares(a, "a")
     one = pt.ones((*tuple(a.shape)[:-1], 1), dtype="float64")
     # The gradient of cumprod is NaN at a stick of 1.
     left = pt.exp(pt.cumsum(safe_log(1 - a)[..., ::-1], axis=-1))[..., ::-1]
@@ -47,6 +55,7 @@ def stick_breaking(a: Any) -> TensorVariable:
     return pt.specify_shape(exponents, (*rows, None if sticks is None else sticks + 1))
 
 
+@one_at_a_time()
 def sort_components(exponents: Any) -> TensorVariable:
     """Order the columns by increasing ``exponents[0] / exponents[1]``.
 

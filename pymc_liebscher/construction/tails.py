@@ -1,6 +1,6 @@
 """How fast each factor g(u) of a margin falls as u tends to 0, and the tails that follow.
 
-This is Proposition 1 of the paper. A rotation brings any of the four corners into view.
+The lower tail is Proposition 1 of the paper.
 """
 
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Decay:
 
     def keeps_pace_with(self, other: "Decay") -> TensorVariable:
         """Whether the ratio of the two factors has a limit that is neither 0 nor infinite."""
-        return reduce(pt.and_, [pt.abs(gap) <= _SAME for gap in (self - other).terms.values()])
+        return reduce(pt.and_, [pt.abs(c) <= _SAME for c in (self - other).terms.values()])
 
     @property
     def is_absent(self) -> TensorVariable:
@@ -38,7 +38,7 @@ class Decay:
         return reduce(pt.and_, [pt.eq(coefficient, 0) for coefficient in self.terms.values()])
 
     def scale(self, x: TensorVariable) -> TensorVariable:
-        """Return the limit of g(u x) over the part of g(u) that vanishes with u."""
+        """Return the limit of g(u x) / g0(u) as u tends to 0, where g0 is g without its offset."""
         return pt.exp(-self.offset) * x ** self.terms.get(1.0, _ZERO)
 
     def __mul__(self, share: TensorVariable) -> "Decay":

@@ -1,6 +1,5 @@
 """Archimedean copulas, psi(phi(u_1) + ... + phi(u_d)), in any dimension."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +9,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.bivariate import Bivariate
-from pymc_liebscher.core.copula import ABOVE, AT, Copula, Sides, subset_masks
+from pymc_liebscher.core.copula import ABOVE, AT, Sides, masked_sums, subset_masks
+from pymc_liebscher.core.geometry import DIAGONAL, Ridge
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import log_add, log_exprel, log_sum
@@ -50,6 +50,9 @@ class BivariateArchimedean(Bivariate):
     def kendall_excess(self, t: Coordinate) -> TensorVariable:
         return pt.exp(self.log_generator(t) - self.log_slope(t))
 
+    def ridges(self) -> list[Ridge]:
+        return [DIAGONAL]
+
 
 class Archimedean(BivariateArchimedean):
     """The same in any dimension, given all derivatives of psi and a frailty."""
@@ -86,48 +89,29 @@ class Archimedean(BivariateArchimedean):
     def log_factors(
         self, point: Point, orders: np.ndarray
     ) -> tuple[TensorVariable, TensorVariable]:
-        """Return the two factors of the partial derivatives at a point.
+        """Return the logs of the factors that make up the partial derivatives of C.
 
-        These are the derivatives of psi, for ascending orders along the first axis, and the slopes
-        of phi, for the coordinates along the last.
+        The derivative by k coordinates is the k-th derivative of psi times their slopes of phi. The
+        former run over the ascending ``orders`` along the first axis, the latter along the last.
         """
         if orders[-1] > MAX_ORDER:
             raise ValueError(
                 f"A density of {type(self).__name__} in d = {orders[-1]} dimensions is past the "
                 f"limit of {MAX_ORDER}. Model fewer variables, or fit with Simulator."
             )
-        columns = self._along_columns()
+        columns = self.map_tensors(lambda tensor, _: tensor[..., None])
         log_t = log_sum(columns.log_generator(point.stacked), axis=-1)
         rows = [self.log_inverse(log_t, 0)[None]] if orders[0] == 0 else []
         if orders[-1] > 0:
             rows.append(self.log_inverse_table(log_t, orders[orders > 0]))
         return pt.concatenate(rows), columns.log_slope(point.stacked)
 
-    def _along_columns(self) -> "Archimedean":
-        return self.map_tensors(lambda tensor, _: tensor[..., None])
-
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
-        # Marshall and Olkin (1988): u_j = psi(E_j / V).
+        # Marshall and Olkin (1988): u_j = psi(E_j / V), for exponential E_j and the frailty V.
         log_frailty = self.log_frailty(random, size)
         log_t = pt.log(random.exponential((*size, self.d))) - log_frailty[..., None]
-        # Rounding may leave log(psi) a hair above zero.
-        return pt.abs(self._along_columns().log_inverse(log_t, 0))
-
-    def margin(self, indices: Sequence[int]) -> Copula:
-        margin = copy.copy(self)
-        margin.d = len(indices)
-        return margin
-
-
-def leading(constants: Any, like: TensorVariable) -> Any:
-    """Give an array trailing axes, so that its own lie to the left of those of ``like``."""
-    return constants[(..., *[None] * like.ndim)]
-
-
-def masked_sums(values: TensorVariable, masks: np.ndarray) -> TensorVariable:
-    """Sum over the last axis the entries that each mask picks; masks run along a new first axis."""
-    weights = masks.astype("float64").reshape(len(masks), *[1] * (values.ndim - 1), -1)
-    return (values * weights).sum(axis=-1)
+        # Rounding may leave log(psi) slightly above zero.
+        return pt.abs(self.map_tensors(lambda tensor, _: tensor[..., None]).log_inverse(log_t, 0))
 
 
 def log1p_growth(z: TensorVariable) -> TensorVariable:

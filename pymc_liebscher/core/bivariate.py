@@ -1,15 +1,14 @@
 """Families that are symmetric in their two coordinates."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from functools import lru_cache
-from typing import Any, ClassVar, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Constraint, Copula, Sides
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Constraint, Copula, Exchangeable, Sides
 from pymc_liebscher.core.point import Coordinate, Point, stack_last
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.terms import Terms
@@ -17,10 +16,8 @@ from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.positive import Positive, expm1
 from pymc_liebscher.numerics.roots import solve_increasing
 
-# Bounds on log(-log u) that hold every u in (0, 1) that double precision can tell from the ends.
+# The range of log(-log u) over all u that double precision can tell from 0 and 1.
 LOG_X_RANGE = (-40.0, 6.7)
-
-Method = TypeVar("Method", bound=Callable)
 
 _FORMULAS = {
     (BELOW, BELOW): "below_below",
@@ -32,12 +29,7 @@ _FORMULAS = {
 }
 
 
-def shared(method: Method) -> Method:
-    """Build the graph of a method once, when several formulas call it on the same coordinates."""
-    return cast(Method, lru_cache(maxsize=8)(method))
-
-
-class Bivariate(Copula):
+class Bivariate(Exchangeable):
     """Six formulas, each the log-probability of an event named by its two sides.
 
     They are separate because 1 - p cannot be had from p in the tails. With all six, rotations,
@@ -59,10 +51,6 @@ class Bivariate(Copula):
             )
             for name, allowed in self.ranges.items()
         ]
-
-    @property
-    def is_exchangeable(self) -> bool:
-        return True
 
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         u, v = point
@@ -91,15 +79,32 @@ class Bivariate(Copula):
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
         return draw_by_inversion(self, random, size)
 
-    def margin(self, indices: Sequence[int]) -> Copula:
-        return self
 
+class PositivelyDependent(Bivariate):
+    """A family with C >= uv.
 
-class ByTerms(Bivariate):
-    """A family whose three formulas with no side ABOVE share most of their work."""
+    Its ``terms`` give the three events with no side ABOVE. The other three follow, without a
+    subtraction, from how far C lies below u (the drop) and above uv (the lift).
+    """
 
     @abstractmethod
     def terms(self, u: Coordinate, v: Coordinate) -> Terms: ...
+
+    @abstractmethod
+    def elasticity(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        """Return the derivative of log(C) by log(u), which lies in (0, 1]."""
+
+    @abstractmethod
+    def log_drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return the log of the drop, log(u / C)."""
+
+    @abstractmethod
+    def log_lift(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return the log of the lift, log(C / uv)."""
+
+    def drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        """Return log(u / C), with relative precision until it underflows."""
+        return pt.exp(self.log_drop(u, v))
 
     def below_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         return self.terms(u, v).log_prob(u, v, at=(False, False))
@@ -110,37 +115,20 @@ class ByTerms(Bivariate):
     def at_at(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         return self.terms(u, v).log_prob(u, v, at=(True, True))
 
-
-class PositivelyDependent(ByTerms):
-    """A family with C >= uv, whose events with a side ABOVE follow from three more properties."""
-
-    @abstractmethod
-    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
-        """Return the derivative of log(C) by log(u), which lies in (0, 1]."""
-
-    @abstractmethod
-    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        """Return log(-log(C / u))."""
-
-    @abstractmethod
-    def log_excess(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        """Return log(log(C / uv))."""
-
-    def gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        """Return -log(C / u), with relative precision until it underflows."""
-        return pt.exp(self.log_gap(u, v))
-
     def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        return _log_rest(Positive(self.log_gap(u, v), self.gap(u, v))) - u.x
+        return _log_rest(Positive(self.log_drop(u, v), self.drop(u, v))) - u.x
 
     def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        drop = Positive(self.slope(u, v).log_x, -self.terms(u, v).by_u.log)
-        return _log_rest(Positive(self.log_gap(u, v), self.gap(u, v)) + drop)
+        # dC/du is the elasticity times C / u, so their negative logarithms add.
+        of_elasticity = Positive(self.elasticity(u, v).log_x, -self.terms(u, v).by_u.log)
+        return _log_rest(Positive(self.log_drop(u, v), self.drop(u, v)) + of_elasticity)
 
     def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        # The lift is known to a part in 1e16 of the smaller x, and is added to about their product.
+        # It is (1 - u)(1 - v) + uv (exp(lift) - 1). Near (1, 1) the plain lift has too few digits
+        # for that sum, and a NaN there makes ``Positive`` work on logarithms.
         lift = pt.switch(u.x + v.x > 1e-4, self.terms(u, v).lift, np.nan)
-        gain = Positive(log_exp_minus_one(self.log_excess(u, v)), expm1(lift))
+        log_lift = self.log_lift(u, v)
+        gain = Positive(pt.exp(log_lift) + log_one_minus_exp(log_lift), expm1(lift))
         return (u.above * v.above + gain * u.below * v.below).logarithm()
 
 
@@ -150,7 +138,10 @@ def _log_rest(x: Positive) -> TensorVariable:
 
 
 class Reflective(Bivariate):
-    """A family that flipping one coordinate maps to itself, so that three formulas are enough."""
+    """A family that holds the copulas of (U, 1 - V) and (1 - U, 1 - V) too.
+
+    The latter is the copula itself. So the events with a side ABOVE follow from the other three.
+    """
 
     @abstractmethod
     def opposite(self) -> Bivariate:
@@ -185,8 +176,3 @@ def draw_by_inversion(copula: Copula, random: Randomness, size: Shape) -> Tensor
 def log_one_minus_exp(log_x: TensorVariable) -> TensorVariable:
     """Return log(1 - exp(-x)) from log(x)."""
     return Coordinate.from_log_x(log_x).log_rest
-
-
-def log_exp_minus_one(log_x: TensorVariable) -> TensorVariable:
-    """Return log(exp(x) - 1) from log(x)."""
-    return pt.exp(log_x) + log_one_minus_exp(log_x)

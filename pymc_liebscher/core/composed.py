@@ -12,7 +12,6 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.archimedean import Archimedean, BivariateArchimedean
-from pymc_liebscher.core.geometry import DIAGONAL, Ridge
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import as_float, log_add, log_plus
@@ -23,9 +22,6 @@ class TwoParameter(BivariateArchimedean):
 
     def __init__(self, theta: Any, delta: Any) -> None:
         self.theta, self.delta = as_float(theta), as_float(delta)
-
-    def ridges(self) -> list[Ridge]:
-        return [DIAGONAL]
 
 
 class Composed(TwoParameter):
@@ -40,42 +36,43 @@ class Composed(TwoParameter):
 
     @property
     def inner(self) -> Any:
-        """It has ``slope``, ``log_gap`` and ``log_excess``, as in ``ExtremeValueTails``."""
+        """A family that is ``PositivelyDependent``."""
         return self.inner_family(self.delta)
 
     @abstractmethod
     def tilted_inner(self, log_frailty: TensorVariable) -> Archimedean:
-        """Return the copula whose stable tail function is V l(s / V, t / V)."""
+        """Return the copula of a draw given the outer frailty V: its l is V l(s / V, t / V)."""
 
     def _inside(self, u: Coordinate) -> Coordinate:
+        """Return exp(-phi(u)), the inner copula's argument."""
         return Coordinate.from_log_x(self.outer.log_generator(u))
 
-    def _gap(self, u: Coordinate, v: Coordinate) -> Coordinate:
+    def _equivalent(self, u: Coordinate, v: Coordinate) -> Coordinate:
         """Return the level w at which the outer copula has C(u, w) equal to this one's C(u, v)."""
-        return self.outer.level(self.inner.log_gap(self._inside(u), self._inside(v)))
+        return self.outer.inverse(self.inner.log_drop(self._inside(u), self._inside(v)))
 
     def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        return self.outer.below_above(u, self._gap(u, v))
+        return self.outer.below_above(u, self._equivalent(u, v))
 
     def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        gap, slope = self._gap(u, v), self.inner.slope(self._inside(u), self._inside(v))
-        return log_add(self.outer.at_above(u, gap) - slope.x, slope.log_rest)
+        share = self.inner.elasticity(self._inside(u), self._inside(v))
+        return log_add(self.outer.at_above(u, self._equivalent(u, v)) - share.x, share.log_rest)
 
     def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        # The outer family's own, plus psi(l) - psi(s + t).
+        # It is the outer family's probability of the same event, plus psi(l) - psi(s + t).
         outer, a, b = self.outer, self._inside(u), self._inside(v)
-        cdf = outer.level(log_add(a.log_x, self.inner.log_gap(a, b)))
-        gain = outer.below_above(cdf, outer.level(self.inner.log_excess(a, b)))
+        cdf = outer.inverse(log_add(a.log_x, self.inner.log_drop(a, b)))
+        gain = outer.below_above(cdf, outer.inverse(self.inner.log_lift(a, b)))
         return log_add(outer.above_above(u, v), gain)
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
         log_frailty = self.outer.log_frailty(random, size)
         log_t = pt.log(self.tilted_inner(log_frailty).draw(random, size)) - log_frailty[..., None]
-        return self.outer_family(self.theta[..., None]).level(log_t).x
+        return self.outer_family(self.theta[..., None]).inverse(log_t).x
 
 
 class OuterPower(Composed):
-    """For Gumbel's as the inner family, with which the generator is phi**delta."""
+    """The inner family is Gumbel's, so the generator is the outer one to the power delta."""
 
     def log_generator(self, u: Coordinate) -> TensorVariable:
         return self.delta * self.outer.log_generator(u)
@@ -91,8 +88,8 @@ class OuterPower(Composed):
         first, scale = self.outer.log_inverse(log_root, 1), log_t + pt.log(self.delta)
         if order == 1:
             return first + log_root - scale
-        bend = log_plus(self.outer.log_inverse(log_root, 2) - first + log_root, self.delta - 1)
-        return first + log_root - 2 * scale + bend
+        curvature = log_plus(self.outer.log_inverse(log_root, 2) - first + log_root, self.delta - 1)
+        return first + log_root - 2 * scale + curvature
 
     def tilted_inner(self, log_frailty: TensorVariable) -> Archimedean:
         return self.inner

@@ -22,7 +22,7 @@ from pymc_liebscher.numerics.roots import solve_increasing
 
 # Each coordinate that is found by subtraction doubles the work.
 MAX_ABOVE = 10
-# A family of unknown shape has its ridges at these quantiles of V given U.
+# Where a family states no ridges, these quantiles of V given U stand in for them.
 _RIDGE_LEVELS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
 
 
@@ -64,7 +64,7 @@ class Parametrised:
 
     ``core_ndims`` names the attributes that hold tensors, each with its number of trailing axes
     that are not batch axes. ``parts`` names those that hold a tuple of further trees. ``ranges``
-    has the values that each tensor may take, for what searches over them.
+    has the values that each tensor may take.
     """
 
     core_ndims: ClassVar[dict[str, int]] = {}
@@ -105,7 +105,7 @@ class Parametrised:
         return sum(zeros, start=as_float(0.0))
 
     def with_parameters(self, parameters: Sequence[TensorVariable]) -> Self:
-        """Return the same tree around other tensors, given in the order of ``parameters``."""
+        """Return a copy with other tensors, given in the order of ``parameters``."""
         return self._refilled(iter(parameters))
 
     @property
@@ -146,12 +146,12 @@ class Copula(Parametrised, ABC):
     d: int
     # Whether it is the product of its margins, whatever its parameters.
     is_independence = False
-    # Whether its partial derivatives factor as ``Archimedean.log_factors`` has them.
+    # Whether it is ``Archimedean``, and so has ``log_factors``.
     has_log_factors = False
 
     @classmethod
     def template(cls, d: int) -> "Copula | None":
-        """Return a family in d dimensions around free tensors, or None if it has no such member."""
+        """Return the family in d dimensions with placeholder parameters, or None if it has none."""
         free = {name: pt.dscalar(name) for name in cls.core_ndims}
         if "d" in inspect.signature(cls).parameters:
             return cls(**free, d=d)  # type: ignore[call-arg]
@@ -159,7 +159,7 @@ class Copula(Parametrised, ABC):
 
     @property
     def has_density(self) -> bool:
-        return True
+        return all(part.has_density for part in self._children() if isinstance(part, Copula))
 
     @property
     def has_cdf(self) -> bool:
@@ -198,7 +198,7 @@ class Copula(Parametrised, ABC):
         return self.log_prob(point, (AT,) * self.d)
 
     def terms(self, u: Coordinate, v: Coordinate) -> Terms:
-        """Return what a product in two dimensions asks of a component that has a density."""
+        """Return the cdf of a pair that has a density, with its derivatives."""
         cdf, by_u, by_v, by_both = (
             self.log_prob(Point((u, v)), sides)
             for sides in [(BELOW, BELOW), (AT, BELOW), (BELOW, AT), (AT, AT)]
@@ -247,11 +247,11 @@ class Copula(Parametrised, ABC):
         raise NoDensityError
 
     def with_priors(self, prefix: str) -> "Copula":
-        """Return the same tree around default priors, made in the current model.
+        """Return a copy whose parameters are default priors, made in the current model.
 
         The name of each variable starts with ``prefix``.
         """
-        return self.with_parameters(self.priors(prefix))
+        return self.with_parameters([as_float(prior) for prior in self.priors(prefix)])
 
     def priors(self, prefix: str) -> list[TensorVariable]:
         """Make weakly informative priors, and return them in the order of ``parameters``."""
@@ -261,7 +261,7 @@ class Copula(Parametrised, ABC):
             )
         return []
 
-    # The rest describes a bivariate copula. Where it gives None, ``measures`` integrates.
+    # The remaining methods describe a bivariate copula. A None makes ``measures`` integrate.
 
     @property
     def is_exchangeable(self) -> bool:
@@ -270,11 +270,11 @@ class Copula(Parametrised, ABC):
 
     @property
     def is_max_stable(self) -> bool | None:
-        """Whether it is an extreme-value copula for all values of them, or None if unknown."""
+        """Whether it is an extreme-value copula whatever its parameters, or None if unknown."""
         return False
 
     def simplified(self) -> "Copula":
-        """Return the same law as the tree that has the most closed forms."""
+        """Return the same copula, rewritten so that as many closed forms apply as possible."""
         return self
 
     def is_unchanged_by(self, flip: Sequence[bool]) -> bool:
@@ -318,8 +318,25 @@ class Copula(Parametrised, ABC):
         return Coordinate.from_u(solve_increasing(excess, start, 1.0, steps=24))
 
 
+class Exchangeable(Copula):
+    """A family that no permutation of its variables changes."""
+
+    is_exchangeable = True
+
+    def margin(self, indices: Sequence[int]) -> Copula:
+        margin = copy.copy(self)
+        margin.d = len(indices)
+        return margin
+
+
 def subset_masks(active: Sequence[int], d: int) -> np.ndarray:
     """Return (2**len(active), d) booleans: row s has ``active[i]`` if bit i of s is set."""
     masks = np.zeros((2 ** len(active), d), dtype=bool)
     masks[:, list(active)] = (np.arange(len(masks))[:, None] >> np.arange(len(active))) & 1
     return masks
+
+
+def masked_sums(values: TensorVariable, masks: np.ndarray) -> TensorVariable:
+    """Sum over the last axis the entries that each mask picks; masks run along a new first axis."""
+    weights = masks.astype("float64").reshape(len(masks), *[1] * (values.ndim - 1), -1)
+    return (values * weights).sum(axis=-1)

@@ -11,7 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.bivariate import Reflective
 from pymc_liebscher.core.compiled import log_prob
 from pymc_liebscher.core.copula import AT, BELOW, Constraint, Copula, Sides
-from pymc_liebscher.core.correlation import is_balanced
+from pymc_liebscher.core.correlation import is_symmetric_with_unit_diagonal
 from pymc_liebscher.core.geometry import Ridge, either_diagonal
 from pymc_liebscher.core.point import Coordinate, Point, stack_last
 from pymc_liebscher.core.randomness import Randomness, Shape
@@ -40,7 +40,7 @@ class EllipticalPair(Reflective):
 
 
 class Quantiles(NamedTuple):
-    """The margins' quantiles over exp(log_unit), which each row has one of, and log-densities."""
+    """The margins' quantiles are ``z * exp(log_unit)``, with one unit per row against overflow."""
 
     z: TensorVariable
     log_unit: TensorVariable | float
@@ -62,25 +62,25 @@ class Elliptical(Copula):
 
     @abstractmethod
     def quantiles(self, u: Coordinate, exact: np.ndarray) -> Quantiles:
-        """The coordinates run along the last axis, and the ``exact`` ones set the unit."""
+        """Return the quantiles at u, of shape (..., d). Only ``exact`` columns decide the unit."""
 
     @abstractmethod
     def log_radial(self, square: TensorVariable, log_unit: Any, count: Any) -> TensorVariable:
         """Return the log-density of ``count`` uncorrelated variables, from their sum of squares."""
 
     @abstractmethod
-    def log_level(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
-        """Return the log-cdf of one more uncorrelated variable, given those."""
+    def log_next_cdf(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
+        """Return the log-cdf at z of a further uncorrelated variable, given those ``count``."""
 
     @abstractmethod
     def from_normal(self, z: TensorVariable, random: Randomness, size: Shape) -> TensorVariable:
         """Turn correlated normal variates into a draw."""
 
     def constraints(self) -> list[Constraint]:
-        valid = is_balanced(self.corr) & pt.all(_diagonal(_cholesky(self.corr)) > 0, axis=-1)
-        return [
-            (valid, f"{self.name} needs a symmetric, positive definite corr with a diagonal of 1")
-        ]
+        # The factor is NaN if the matrix is not positive definite.
+        is_definite = pt.all(_diagonal(pt.linalg.cholesky(self.corr)) > 0, axis=-1)
+        rule = f"{self.name} needs a symmetric, positive definite corr with a diagonal of 1"
+        return [(is_symmetric_with_unit_diagonal(self.corr) & is_definite, rule)]
 
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         is_exact = np.array([side is AT for side in sides])
@@ -92,7 +92,7 @@ class Elliptical(Copula):
         if len(bounded):
             corr = _block(corr, [*exact, *bounded])
             z, others, log_densities = z[..., exact], z[..., bounded], log_densities[..., exact]
-        factor = _cholesky(corr)
+        factor = pt.linalg.cholesky(corr)
         white = _times(_inverse(factor[..., :count, :count]), z)
         square, log_determinant = (white**2).sum(-1), pt.log(_diagonal(factor)[..., :count]).sum(-1)
         log_density = self.log_radial(square, log_unit, count) - log_determinant
@@ -104,7 +104,7 @@ class Elliptical(Copula):
         scales = pt.sqrt((factor[..., count:, count:] ** 2).sum(axis=-1))
         residuals = (others - _times(factor[..., count:, :count], white)) / scales
         tails = [
-            [self.log_level(sign * residuals[..., j], square, count) for sign in (1, -1)]
+            [self.log_next_cdf(sign * residuals[..., j], square, count) for sign in (1, -1)]
             for j in range(len(bounded))
         ]
         if len(bounded) == 1:
@@ -119,21 +119,23 @@ class Elliptical(Copula):
         if not all(self.corr.broadcastable[:-2]):
             return None
         z, log_unit, log_densities = self.quantiles(point.stacked, present)
-        factor = _cholesky(self.corr.squeeze(tuple(range(self.corr.ndim - 2))))
+        factor = pt.linalg.cholesky(self.corr.squeeze(tuple(range(self.corr.ndim - 2))))
         inverse = _inverse(factor)
         white = _times(inverse, pt.switch(present, z, 0.0))
         square, log_determinant = (white**2).sum(axis=-1), pt.log(_diagonal(factor)).sum()
         if not present.all():
             patterns, labels = np.unique(present, axis=0, return_inverse=True)
             labels, most = labels.ravel(), (~patterns).sum(axis=1).max()
+            # Each pattern lists its gaps, padded to one length with columns that are not ``real``.
             gaps = np.argsort(patterns, axis=1, stable=True)[:, :most]
             real = ~np.take_along_axis(patterns, gaps, axis=1)
             blocks = (inverse.T @ inverse)[gaps[:, :, None], gaps[:, None, :]]
-            small = _cholesky(pt.switch(real[:, :, None] & real[:, None, :], blocks, np.eye(most)))
+            blocks = pt.switch(real[:, :, None] & real[:, None, :], blocks, np.eye(most))
+            of_gaps = pt.linalg.cholesky(blocks)
             b = _times(inverse.T, white)[..., np.arange(len(labels))[:, None], gaps[labels]]
-            solved = (_inverse(small)[labels] * (b * real[labels])[..., None, :]).sum(axis=-1)
+            solved = (_inverse(of_gaps)[labels] * (b * real[labels])[..., None, :]).sum(axis=-1)
             square -= (solved**2).sum(axis=-1)
-            log_determinant += pt.log(_diagonal(small)).sum(axis=-1)[labels]
+            log_determinant += pt.log(_diagonal(of_gaps)).sum(axis=-1)[labels]
         margins = pt.switch(present, log_densities, 0.0).sum(axis=-1)
         return self.log_radial(square, log_unit, present.sum(axis=-1)) - log_determinant - margins
 
@@ -151,7 +153,7 @@ class Elliptical(Copula):
         return all(flip)
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
-        z = _times(_cholesky(self.corr), random.normal((*size, self.d)))
+        z = _times(pt.linalg.cholesky(self.corr), random.normal((*size, self.d)))
         return self.from_normal(z, random, size)
 
     def margin(self, indices: Sequence[int]) -> Copula:
@@ -165,11 +167,6 @@ class Elliptical(Copula):
 def _block(corr: TensorVariable, indices: Sequence[int]) -> TensorVariable:
     block = corr[..., np.array(indices)[:, None], np.array(indices)]
     return pt.specify_shape(block, (*corr.type.shape[:-2], len(indices), len(indices)))
-
-
-def _cholesky(matrix: TensorVariable) -> TensorVariable:
-    """It is NaN if the matrix is not positive definite."""
-    return pt.linalg.cholesky(matrix)
 
 
 def _inverse(factor: TensorVariable) -> TensorVariable:

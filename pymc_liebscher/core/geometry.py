@@ -1,4 +1,4 @@
-"""The terms in which a bivariate copula describes its shape to the measures."""
+"""Corners, tails and ridges: what a bivariate copula tells the measures about its shape."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,20 +21,20 @@ class Ridge:
 
     A quadrature that is split along the ridges stays accurate however strong the dependence.
 
-    ``rising`` is None if a parameter decides, and ``is_power`` says that v = u ** r. A singular
-    curve has ``log_density``, the log of its mass per unit of u at a point on it. A ``searched``
-    ridge is a bundle of curves found numerically, which run along the first axis; that axis of u
-    must have length 1.
+    ``rising`` is None if that depends on a parameter. ``power`` is r if the curve is v = u ** r.
+    A singular curve has ``log_density``, the log of its mass per unit of u at a point on it. A
+    ``searched`` ridge is several curves, found numerically. They run along the first axis, which
+    must have length 1 in u.
     """
 
     height: Callable[[Coordinate], Coordinate]
     rising: bool | None = None
-    is_power: bool = False
+    power: TensorVariable | float | None = None
     log_density: Callable[[Point], TensorVariable] | None = None
     searched: bool = False
 
 
-DIAGONAL = Ridge(lambda u: u, rising=True, is_power=True)
+DIAGONAL = Ridge(lambda u: u, rising=True, power=1.0)
 
 
 def either_diagonal(positive: TensorVariable) -> Ridge:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
-from typing import Any, Self
+from functools import cached_property, reduce, wraps
+from typing import Any, Self, TypeVar, cast
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -20,8 +20,9 @@ from pymc_liebscher.numerics.logspace import (
 )
 from pymc_liebscher.numerics.positive import Positive
 
-# From a tensor and the number of its axes that are not batch axes, to a tensor in its place.
+# Takes a tensor and its number of core (not batch) axes, and returns the tensor's replacement.
 Change = Callable[[TensorVariable, int], TensorVariable]
+Formula = TypeVar("Formula", bound=Callable)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Coordinate:
 
     @classmethod
     def from_sides(cls, below: Positive, above: Positive) -> Self:
-        """Build from u and 1 - u, each of which is precise near 1 as well."""
+        """Build from u and 1 - u, where each has its own formula that is precise everywhere."""
         level = cls(-below.log, cls.from_tails(below.log, above.log).log_x)
         vars(level).update(u=below.plain, rest=above.plain, log_rest=above.log)
         return level
@@ -90,7 +91,7 @@ class Coordinate:
 
     @cached_property
     def reflected(self) -> "Coordinate":
-        """1 - u."""
+        """1 - u, as a coordinate of its own."""
         x = -self.log_rest
         near_zero = self.x > -NEGLIGIBLE
         other = Coordinate(x, pt.switch(near_zero, -self.x, pt.log(pt.switch(near_zero, 1.0, x))))
@@ -130,17 +131,22 @@ class Coordinate:
         return Coordinate(self.x[index], self.log_x[index], origin)
 
 
-class Point(tuple[Coordinate, ...]):
+class Point(Sequence[Coordinate]):
     """d coordinates whose shapes broadcast against each other.
 
     Bivariate formulas unpack it and stay elementwise. Formulas for many dimensions read
     ``stacked``, which keeps the size of the graph independent of d.
     """
 
+    def __init__(self, coordinates: Iterable[Coordinate]) -> None:
+        self._coordinates = dict(enumerate(coordinates))
+        self._d, self._is_stacked = len(self._coordinates), False
+
     @classmethod
     def from_stacked(cls, stacked: Coordinate, d: int) -> Self:
-        point = cls(stacked[..., j] for j in range(d))
-        point.stacked = stacked
+        """Build from one array of shape (..., d), whose columns are taken only when asked for."""
+        point = cls(())
+        point.stacked, point._d, point._is_stacked = stacked, d, True
         return point
 
     @classmethod
@@ -148,13 +154,21 @@ class Point(tuple[Coordinate, ...]):
         """Build from probabilities of shape (..., d)."""
         return cls.from_stacked(Coordinate.from_u(u), d)
 
+    def __len__(self) -> int:
+        return self._d
+
+    def __getitem__(self, j: int) -> Coordinate:  # type: ignore[override]
+        if (j := range(self._d)[j]) not in self._coordinates:
+            self._coordinates[j] = self.stacked[..., j]
+        return self._coordinates[j]
+
     @cached_property
     def stacked(self) -> Coordinate:
         """All coordinates, along a last axis."""
         return Coordinate(stack_last(c.x for c in self), stack_last(c.log_x for c in self))
 
     def map_tensors(self, change: Change) -> "Point":
-        if len(self) > 2 and "stacked" in vars(self):
+        if len(self) > 2 and self._is_stacked:
             stacked = self.stacked.map_tensors(lambda tensor, _: change(tensor, 1))
             return Point.from_stacked(stacked, len(self))
         return Point(coordinate.map_tensors(change) for coordinate in self)
@@ -162,7 +176,23 @@ class Point(tuple[Coordinate, ...]):
     @property
     def ndim(self) -> int:
         """The number of batch axes."""
-        return max(coordinate.x.ndim for coordinate in self)
+        return self[0].x.ndim if self._is_stacked else max(u.x.ndim for u in self)
+
+
+def shared(formula: Formula) -> Formula:
+    """Build the graph of ``formula(owner, u, ...)`` once, however many others call it.
+
+    The graph is stored with the coordinate u, and is freed with it.
+    """
+
+    @wraps(formula)
+    def build_once(owner: Any, u: Coordinate, *others: Coordinate) -> Any:
+        graphs, key = vars(u).setdefault("graphs", {}), (build_once, owner, *others)
+        if key not in graphs:
+            graphs[key] = formula(owner, u, *others)
+        return graphs[key]
+
+    return cast(Formula, build_once)
 
 
 def stack_last(columns: Iterable[TensorVariable]) -> TensorVariable:

@@ -11,14 +11,15 @@ Shape = tuple[TensorVariable | int, ...]
 
 
 class Randomness:
-    """Threads one symbolic generator through a sampler; ``rng`` is its latest state."""
+    """Makes successive draws from one symbolic generator; ``rng`` is its latest state."""
 
     def __init__(self, rng: Variable) -> None:
         self.rng = rng
 
     def draw(self, distribution: Any, *parameters: Any, size: Shape) -> TensorVariable:
-        """Draw from a PyMC distribution class."""
-        self.rng, values = distribution.dist(*parameters, size=size, rng=self.rng).owner.outputs
+        """Draw from a PyMC distribution class, in double precision whatever ``floatX`` is."""
+        variable = distribution.dist(*parameters, size=size, rng=self.rng, dtype="float64")
+        self.rng, values = variable.owner.outputs
         return values
 
     def exponential(self, size: Shape) -> TensorVariable:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from pytensor.tensor import TensorVariable
 
+# Shares may miss a sum of 1 by rounding, single precision included.
+SUM_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True)
 class Range:
@@ -16,6 +19,8 @@ class Range:
     simplex: bool = False
 
     def holds(self, value: TensorVariable) -> TensorVariable:
+        if self.simplex:
+            return (value >= 0).all(axis=-1) & (abs(value.sum(axis=-1) - 1) <= SUM_TOLERANCE)
         above = value >= self.low if self.ends[0] == "[" else value > self.low
         return above & (value <= self.high if self.ends[1] == "]" else value < self.high)
 

@@ -12,7 +12,7 @@ from pymc_liebscher.numerics.positive import Positive
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """``lift`` is log(C / uv). The others are derivatives of C by log u and log v, over C.
+    """``lift`` is log(C / uv). The rest are derivatives of C by log u, log v and both, over C.
 
     Under independence they are 0, 1, 1 and 1.
     """

@@ -9,7 +9,7 @@ import pandas as pd
 
 DAYS, SECONDS = "days since 1970-01-01", "seconds"
 # Past this, distinct integers can round to one float.
-_LARGEST_EXACT = 2**53
+LARGEST_EXACT = 2**53
 
 
 class Coding(NamedTuple):
@@ -21,7 +21,7 @@ class Coding(NamedTuple):
 
 
 class Column(NamedTuple):
-    """``order`` has the order and the ties of the entries, even where ``values`` rounds them."""
+    """Rank ``order``, not ``values``: as floats, distinct dates or large integers can tie."""
 
     values: np.ndarray
     order: np.ndarray
@@ -32,9 +32,7 @@ def read_column(column: pd.Series, where: str) -> Column:
     """Return floats, with NaN for gaps. ``where`` names the column in an error."""
     if getattr(getattr(column.dtype, "pyarrow_dtype", None), "ordered", False):
         column = column.array.__arrow_array__().to_pandas()
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return _categories(column, where)
-    if column.dtype.kind not in "biuf":
+    if column.dtype.kind not in "biuf" and not isinstance(column.dtype, pd.CategoricalDtype):
         column = _typed(column, where)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return _categories(column, where)
@@ -52,7 +50,7 @@ def read_column(column: pd.Series, where: str) -> Column:
             f"{where} holds an infinite value, at position {np.isinf(values).argmax()}. Correct "
             "it, or set it to NaN if it is missing."
         )
-    if coding or (column.dtype.kind != "f" and (np.abs(values) >= _LARGEST_EXACT).any()):
+    if coding or (column.dtype.kind != "f" and (np.abs(values) >= LARGEST_EXACT).any()):
         order = _positions(pd.factorize(column, sort=True)[0])
     return Column(values, order, coding)
 

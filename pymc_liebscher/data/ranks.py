@@ -10,7 +10,7 @@ import xarray as xr
 
 from pymc_liebscher.data.table import Table, read_table
 
-# How far from the lowest to the highest rank of their run tied values stand. "ordinal" is left
+# Where tied values stand between their lowest rank (0) and their highest (1). "ordinal" is left
 # out: it breaks ties by row order, which invents dependence.
 _TIES = {"average": 0.5, "min": 0.0, "max": 1.0}
 
@@ -63,6 +63,7 @@ class Ranking:
         return bool((self.ends - self.starts > 1).any())
 
     def by_row(self, by_rank: np.ndarray) -> np.ndarray:
+        """Put a (d, n) array that is in the order of the ranks into the order of the rows."""
         return np.take_along_axis(by_rank, self.ranks, axis=1)
 
     def levels(self, ties: str = "average") -> np.ndarray:

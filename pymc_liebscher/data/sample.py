@@ -12,10 +12,6 @@ from pymc_liebscher.data.table import Pair, Table, pair_positions, read_sample
 class RankedSample(Ranking):
     """A ranking without gaps."""
 
-    @cached_property
-    def sorted_u(self) -> np.ndarray:
-        return self.levels()
-
     def count_below(self, limits: np.ndarray) -> np.ndarray:
         """Count the rows whose ranks all lie below each column of ``limits``, of shape (d, m)."""
         from pymc_liebscher.kernels.counting import count_below_directly, count_below_sorted
@@ -33,12 +29,12 @@ class RankedSample(Ranking):
         """The empirical copula at the columns of ``points``, of shape (d, m)."""
         limits = [
             np.searchsorted(column, levels, "right")
-            for column, levels in zip(self.sorted_u, points, strict=True)
+            for column, levels in zip(self.levels(), points, strict=True)
         ]
         return self.count_below(np.array(limits)) / self.n
 
     def shares_below(self, level: float) -> np.ndarray:
-        """The part of each entry's group of ties in the lowest ``level`` of its column."""
+        """For each entry, the share of its ties that lie in the column's lowest ``level``."""
         shares = (level * self.n - self.starts) / (self.ends - self.starts)
         return self.by_row(np.clip(shares, 0, 1))
 

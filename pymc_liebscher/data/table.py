@@ -1,6 +1,6 @@
 """A user's table, from any library, as floats with names."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_liebscher.data.columns import Coding, read_column
+from pymc_liebscher.data.columns import LARGEST_EXACT, Coding, read_column
 
 Pair: TypeAlias = Sequence[Hashable] | None
 
@@ -56,23 +56,36 @@ class Table:
 def read_table(data: Any, argument: str = "data") -> Table:
     """Read a pandas, Polars or xarray object, an array or nested lists. A vector is one column."""
     data = as_pandas(data, argument)
-    shape, names, index = None, None, getattr(data, "index", None)
+    names, index = None, getattr(data, "index", None)
+    series: Iterable[pd.Series]
     if isinstance(data, pd.DataFrame):
-        shape, series = data.shape, [data.iloc[:, j] for j in range(data.shape[1])]
-        names = None if list(data.columns) == list(range(len(series))) else list(data.columns)
+        series = (column for _, column in data.items())
+        names = None if list(data.columns) == list(range(data.shape[1])) else list(data.columns)
     elif isinstance(data, pd.Series):
-        shape, series, names = data.shape, [data], None if data.name is None else [data.name]
+        series, names = [data], None if data.name is None else [data.name]
     else:
-        array, index = _as_array(data, argument), None
-        flat = array.reshape(-1, array.shape[-1]) if array.ndim > 1 and array.size else array
-        shape, series = array.shape, [pd.Series(c) for c in np.atleast_2d(flat.T) if c.ndim == 1]
+        data, index = _as_array(data, argument), None
+        flat = data.reshape(-1, data.shape[-1]) if data.ndim > 1 and data.size else data
+        series = (pd.Series(column) for column in np.atleast_2d(flat.T) if column.ndim == 1)
+    # Column by column, a large table that is transposed would take a minute to read and refuse.
+    if data.ndim == 2 and (values := _plain_numbers(data)) is not None:
+        return Table(values, values.copy(), [None] * data.shape[1], names, index, argument)
     columns = [
-        read_column(column, f"Column {label!r} of {argument}")
-        for column, label in zip(series, names or range(len(series)), strict=True)
+        read_column(column, f"Column {names[j] if names else j!r} of {argument}")
+        for j, column in enumerate(series)
     ]
-    values = np.column_stack([column.values for column in columns] or [np.empty(0)]).reshape(shape)
-    order = np.column_stack([column.order for column in columns] or [np.empty(0)]).reshape(shape)
+    values = np.column_stack([c.values for c in columns] or [np.empty(0)]).reshape(data.shape)
+    order = np.column_stack([c.order for c in columns] or [np.empty(0)]).reshape(data.shape)
     return Table(values, order, [column.coding for column in columns], names, index, argument)
+
+
+def _plain_numbers(data: pd.DataFrame | np.ndarray) -> np.ndarray | None:
+    """Return a table as floats, if no column needs converting or refusing."""
+    dtypes = set(data.dtypes) if isinstance(data, pd.DataFrame) else {data.dtype}
+    if not dtypes <= {np.dtype("float64"), np.dtype("int64")}:
+        return None
+    values = np.array(data, dtype="float64", order="C")
+    return None if (np.abs(values) >= LARGEST_EXACT).any() else values
 
 
 def read_sample(data: Any, argument: str = "data") -> Table:

@@ -133,14 +133,13 @@ def empirical_copula(data: Any, value: ArrayLike) -> np.ndarray:
     ndarray of shape (...)
     """
     table = read_sample(data)
-    names = table.labels
-    points = _probabilities(value, "value")
-    if points.shape[-1:] != (len(names),):
+    d, points = len(table.labels), _probabilities(value, "value")
+    if points.shape[-1:] != (d,):
         raise ValueError(
-            f"value must have one entry for each of the {len(names)} columns of data on its last "
+            f"value must have one entry for each of the {d} columns of data on its last "
             f"axis, got shape {points.shape}."
         )
-    cdf = rank_complete(table).cdf(points.reshape(-1, len(names)).T)
+    cdf = rank_complete(table).cdf(points.reshape(-1, d).T)
     return cdf.reshape(points.shape[:-1])[()]
 
 

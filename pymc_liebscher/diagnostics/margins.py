@@ -15,9 +15,10 @@ from pymc_liebscher.joint.initial_values import sample_margins_alone
 from pymc_liebscher.options import check_probability
 
 _DRAWS = 500
-# In sds of the fit alone. Under a right model a shift's own sd is below 1 (Hausman, 1978).
+# A larger shift, in sds of the fit alone, counts as a move. If the model is right, the shift has an
+# sd below 1 (Hausman, 1978).
 _MOVED = 2.0
-_ONE_SD = 0.1587
+_BELOW_ONE_SD = 0.1587
 
 
 def check_margins(
@@ -77,8 +78,8 @@ def check_margins(
         raise ValueError("The model has no parameters, so no margin can have moved.")
     apart = replace(fit, posterior=sample_margins_alone(fit.model, progressbar, **kwargs))
     joint, alone = (_quantiles(one.thinned(_DRAWS), levels) for one in (fit, apart))
-    low, middle, high = np.quantile(alone, [_ONE_SD, 0.5, 1 - _ONE_SD], axis=0)
-    # A count's quantile can jump by one for no reason.
+    low, middle, high = np.quantile(alone, [_BELOW_ONE_SD, 0.5, 1 - _BELOW_ONE_SD], axis=0)
+    # A discrete quantile can differ by one by chance, however narrow its posterior is.
     steps = np.array([[0.6 * margin.discrete] for margin in fit.sklar.margins])
     sd, moved = np.hypot((high - low) / 2, steps), np.median(joint, axis=0)
     shift = np.divide(moved - middle, sd, out=np.zeros_like(sd), where=sd > 0)

@@ -26,11 +26,6 @@ class SymmetryAgreement(NamedTuple):
     pvalues: np.ndarray
 
 
-def kendall_distance(levels: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Return the area between two Kendall functions, given their n sorted levels."""
-    return np.abs(levels - other).mean(axis=-1)
-
-
 def relative_errors(
     idata: Any,
     var_name: str | None = None,
@@ -56,8 +51,9 @@ def relative_errors(
     """
     observed = Observed.read(idata, var_name, progressbar).select(pair)
     levels, rho = observed.sample.kendall_levels, observed.sample.spearman_rho()
+    # The area between two Kendall functions is the mean distance between their sorted levels.
     errors = [
-        (kendall_distance(replicate.kendall_levels, levels), abs(replicate.spearman_rho() - rho))
+        (np.abs(replicate.kendall_levels - levels).mean(), abs(replicate.spearman_rho() - rho))
         for replicate in observed.replicates(max_draws)
     ]
     kendall_error, rho_error = np.array(errors).mean(axis=0)

@@ -14,8 +14,8 @@ from pymc_liebscher.options import check_count, check_probability
 
 KENDALL_GRID = np.linspace(0, 1, 201)
 _PROBABILITY = 0.95
-# An autocorrelation below the first widens a copula's intervals by under 5%. Thinning aims lower.
-_HARMLESS, _THINNED = 0.2, 0.15
+# A smaller autocorrelation widens a copula's intervals by under 5%. Thinning aims at a lower one.
+_HARMLESS, _AFTER_THINNING = 0.2, 0.15
 
 
 def predictive_checks(
@@ -82,9 +82,10 @@ def predictive_checks(
     areas = np.trapezoid(np.abs(kendall - kendall.mean(axis=0)), KENDALL_GRID)
     table.insert(2, "kendall_function", areas)
     values = table.to_numpy()
+    # Covariates can make successive rows alike in the replicates too; only the excess counts.
     allowed = max(table["serial_dependence"][1:].mean(), 0)
     lags = _autocorrelation(observed.sample) - allowed
-    thinning = int(np.argmax(lags < _THINNED)) if lags[1] > _HARMLESS else 1
+    thinning = int(np.argmax(lags < _AFTER_THINNING)) if lags[1] > _HARMLESS else 1
     equal = np.isclose(values[1:], values[0], rtol=1e-12, atol=1e-15)
     return xr.Dataset(
         {
@@ -111,7 +112,7 @@ def _statistics(sample: RankedSample, tail: float) -> dict[str, float]:
 
 
 def _autocorrelation(sample: RankedSample) -> np.ndarray:
-    """Return for each lag the larger size of the two columns' rank autocorrelations."""
+    """Return the absolute rank autocorrelation at each lag, in the column where it is larger."""
     spectrum = np.fft.rfft(sample.u - 0.5, 2 ** (2 * sample.n).bit_length())
     covariance = np.fft.irfft(np.abs(spectrum) ** 2)[:, : sample.n + 1]
     return np.abs(covariance / covariance[:, :1]).max(axis=0)

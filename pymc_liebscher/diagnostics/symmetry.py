@@ -4,6 +4,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from pymc_liebscher.data.sample import RankedSample, rank_pair
 from pymc_liebscher.data.table import Pair
@@ -84,7 +85,7 @@ def symmetry_test(
     sample = rank_pair(data, pair)
     pvalue = symmetry_pvalue(sample, replicates, np.random.default_rng(random_seed))
     statistic = sample.n * sample.asymmetry()
-    if not (_on_curves(sample) and _mean_gap(sample) < _NEAR_DIAGONAL):
+    if not (_on_curves(sample) and _mean_rank_difference(sample) < _NEAR_DIAGONAL):
         return SymmetryTestResult(statistic, pvalue)
     if pvalue < 0.1:
         warnings.warn(_UNRELIABLE, stacklevel=2)
@@ -99,25 +100,26 @@ def symmetry_pvalue(sample: RankedSample, replicates: int, rng: np.random.Genera
         gamma = _goodman_kruskal_gamma(sample)
         prior = _histogram_prior(sample.n, gamma)
         partner = _monotone_order(sample, increasing=gamma >= 0)
-        # Huge weights ignore the data's own counts, and so bring the chain near its goal quickly.
+        # A first run under the prior alone, whose huge weights drown the counts, converges fast.
         partner = reorder_ties(partner, *ties, 1e6 * prior, _SWEEPS_UNDER_PRIOR, rng)
         partner = reorder_ties(partner, *ties, prior, _SWEEPS_OF_WARM_UP, rng)
     else:
         prior, partner = np.empty((0, 0)), _monotone_order(sample, increasing=True)
-    # Ranking moves a curve by about the root of the mean gap. Ties can hide curves.
-    gap = _mean_gap(sample)
-    beside = _on_curves(sample) or (sample.has_ties and gap < _NEAR_DIAGONAL)
-    shift = round(gap**0.5) if beside else 0
+    # Ranking moves a singular curve by about the square root of its distance from the diagonal, so
+    # compare that far to its sides. Do so near the diagonal too, if ties could be hiding curves.
+    distance = _mean_rank_difference(sample)
+    beside = _on_curves(sample) or (sample.has_ties and distance < _NEAR_DIAGONAL)
+    shift = round(distance**0.5) if beside else 0
     exceedances = count_exceedances(partner, *ties, prior, shift, int(replicates), rng)
     return (1 + exceedances) / (1 + int(replicates))
 
 
-def _mean_gap(sample: RankedSample) -> float:
+def _mean_rank_difference(sample: RankedSample) -> float:
     return (sample.n + 1) * float(np.abs(sample.u[0] - sample.u[1]).mean())
 
 
 def _on_curves(sample: RankedSample) -> bool:
-    """Whether close rows are mostly ordered alike. Under a density, half of them are."""
+    """Whether neighbouring rows are mostly concordant. Under a density, only half are."""
     first, second = sample.by_row(sample.starts)
     order = np.lexsort((second, first))
     first, second = first[order], second[order]
@@ -152,8 +154,6 @@ def _histogram_prior(n: int, gamma: float) -> np.ndarray:
     the columns are tied differently. Gamma overstates tau, so the weights follow a mixture of
     Gaussian copulas from tau = gamma down to independence.
     """
-    from scipy.special import ndtri
-
     slack = max(1 - abs(gamma), 0.01)
     resolution = 2 * n ** (1 / 3)
     bins = min(int(resolution / slack**0.25), _MAX_BINS)

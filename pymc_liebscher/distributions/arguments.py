@@ -1,6 +1,7 @@
-"""Checks of what users pass to the constructions."""
+"""Checks of what users pass to the families and constructions."""
 
 from collections.abc import Sequence
+from inspect import Signature
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,22 @@ from pymc.util import check_dist_not_registered
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.construction.function_link import Link
-from pymc_liebscher.construction.liebscher import SUM_TOLERANCE
 from pymc_liebscher.construction.links import BaseLink
+from pymc_liebscher.construction.sticks import check_shares
 from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.core.ranges import SUM_TOLERANCE
 from pymc_liebscher.distributions.variable import as_copula, is_plain_copula
-from pymc_liebscher.numerics.evaluation import core_shape, known_value
+from pymc_liebscher.numerics.evaluation import core_shape
 from pymc_liebscher.numerics.logspace import as_float
+
+
+def take_arguments(name: str, signature: Signature, args: tuple, kwargs: dict) -> dict[str, Any]:
+    """Return a family's own arguments by name, and remove them from ``kwargs``, which is PyMC's."""
+    named = {key: kwargs.pop(key) for key in signature.parameters if key in kwargs}
+    try:
+        return signature.bind(*args, **named).arguments
+    except TypeError as error:
+        raise TypeError(f"{name} takes {list(signature.parameters)}: {error}.") from None
 
 
 def component(variable: Any, argument: str) -> Copula:
@@ -63,7 +74,7 @@ def with_core_shape(
 def exponent_matrix(exponents: Any, d: int, count: int) -> TensorVariable:
     meaning = "one row per variable and one column per component"
     tensor = with_core_shape(exponents, (d, count), "exponents", meaning)
-    values = _within_unit_interval(tensor, "exponents")
+    values = check_shares(tensor, "exponents")
     if values is not None and np.any(np.abs(values.sum(axis=-1) - 1) > SUM_TOLERANCE):
         raise ValueError(
             f"Each row of exponents must sum to 1, but the sums are {values.sum(axis=-1)}. Rows "
@@ -75,15 +86,8 @@ def exponent_matrix(exponents: Any, d: int, count: int) -> TensorVariable:
 
 def shape_vector(shapes: Any, d: int) -> TensorVariable:
     tensor = with_core_shape(shapes, (d,), "shapes", "one entry per variable")
-    _within_unit_interval(tensor, "shapes")
+    check_shares(tensor, "shapes")
     return tensor
-
-
-def _within_unit_interval(tensor: TensorVariable, argument: str) -> np.ndarray | None:
-    values = known_value(tensor)
-    if values is not None and not np.all((values >= 0) & (values <= 1)):
-        raise ValueError(f"{argument} are shares of a margin and must lie in [0, 1]; got {values}.")
-    return values
 
 
 def link_rows(links: Any, d: int, count: int) -> list[list[BaseLink]]:

@@ -18,6 +18,7 @@ from pymc_liebscher.families.comonotonic import Comonotonic
 from pymc_liebscher.families.independence import Independence
 from pymc_liebscher.numerics.evaluation import known_value
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
 class Liebscher(CopulaDistribution):
@@ -46,6 +47,7 @@ class Liebscher(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, components: Sequence[Any], exponents: Any, **kwargs: Any) -> TensorVariable:
         copulas = arguments.components_of_one_dimension(components)
         exponents = arguments.exponent_matrix(exponents, copulas[0].d, len(copulas))
@@ -78,6 +80,7 @@ class Khoudraji(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, copula: Any, shapes: Any, other: Any = None, **kwargs: Any) -> TensorVariable:
         if other is None:
             other = Independence(arguments.component(copula, "copula").d)
@@ -112,6 +115,7 @@ class KhoudrajiClayton(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, theta: Any, p: Any, q: Any, **kwargs: Any) -> TensorVariable:
         shapes = stack_last([as_float(p), as_float(q)])
         return cls._wrap(liebscher.Khoudraji([Clayton(theta), Independence()], shapes), **kwargs)
@@ -139,6 +143,7 @@ class ComonotonicLiebscher(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, exponents: Any, **kwargs: Any) -> TensorVariable:
         exponents = as_float(exponents)
         d, count = arguments.core_shape(exponents, 2) if exponents.ndim > 1 else (None, None)
@@ -178,6 +183,7 @@ class IterativeLiebscher(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(
         cls, components: Sequence[Any], links: Sequence[Sequence[Any]], **kwargs: Any
     ) -> TensorVariable:
@@ -208,6 +214,7 @@ class Rotated(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, copula: Any, flip: Sequence[bool], **kwargs: Any) -> TensorVariable:
         base = arguments.component(copula, "copula")
         return cls._wrap(rotate(base, arguments.flags(flip, base.d)), **kwargs)
@@ -241,6 +248,7 @@ class NoisyComonotonicLiebscher(CopulaDistribution):
     """
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, a: Any, variance: Any, **kwargs: Any) -> TensorVariable:
         a, variance = as_float(a), as_float(variance)
         stick_breaking(a)  # Refuses a wrong shape, and constants outside [0, 1].

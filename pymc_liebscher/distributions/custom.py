@@ -2,17 +2,19 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.distributions.arguments import take_arguments
 from pymc_liebscher.distributions.base import CopulaDistribution
 from pymc_liebscher.families.custom import Custom
 from pymc_liebscher.numerics.evaluation import evaluate
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
 class BivariateFamily(CopulaDistribution):
@@ -47,21 +49,16 @@ class BivariateFamily(CopulaDistribution):
         )
 
     @classmethod
+    @one_at_a_time()
     def dist(cls, *args: Any, **kwargs: Any) -> TensorVariable:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         signature = inspect.Signature([inspect.Parameter(name, kind) for name in cls.bounds])
-        named = {name: kwargs.pop(name) for name in cls.bounds if name in kwargs}
-        try:
-            parameters = signature.bind(*args, **named).args
-        except TypeError as error:
-            raise TypeError(
-                f"{cls.__name__} takes the parameters in its bounds, {list(cls.bounds)}: {error}."
-            ) from None
+        parameters = list(take_arguments(cls.__name__, signature, args, kwargs).values())
         _refuse_if_no_copula(cls.__name__, cls.log_cdf, tuple(map(tuple, cls.bounds.values())))
         return cls._wrap(Custom(cls.__name__, cls.log_cdf, cls.bounds, parameters), **kwargs)
 
 
-@cache
+@lru_cache(maxsize=64)
 def _refuse_if_no_copula(name: str, log_cdf: Callable, bounds: tuple) -> None:
     """Check the axioms on a grid, at one typical value of the parameters."""
     typical = [_typical(low, high) for low, high in bounds]

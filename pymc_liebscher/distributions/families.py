@@ -6,7 +6,9 @@ from typing import Any
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.distributions.arguments import take_arguments
 from pymc_liebscher.distributions.base import CopulaDistribution, dimension
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
 def distribution_of(family: type[Copula]) -> Any:
@@ -17,12 +19,9 @@ def distribution_of(family: type[Copula]) -> Any:
     create = getattr(family, "create", family)
     own = inspect.signature(create)
 
+    @one_at_a_time()
     def dist(cls: type[CopulaDistribution], *args: Any, **kwargs: Any) -> TensorVariable:
-        named = {name: kwargs.pop(name) for name in own.parameters if name in kwargs}
-        try:
-            arguments = own.bind(*args, **named).arguments
-        except TypeError as error:
-            raise TypeError(f"{cls.__name__} takes {list(own.parameters)}: {error}.") from None
+        arguments = take_arguments(cls.__name__, own, args, kwargs)
         if "d" in arguments:
             arguments["d"] = dimension(arguments["d"])
         return cls._wrap(create(**arguments), **kwargs)

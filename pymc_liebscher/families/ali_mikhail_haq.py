@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.archimedean import log1p_growth
-from pymc_liebscher.core.bivariate import Bivariate, shared
+from pymc_liebscher.core.bivariate import Bivariate
 from pymc_liebscher.core.geometry import Corner, Ridge, Tail
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.families.clayton import Clayton
 from pymc_liebscher.numerics.positive import Positive
@@ -49,6 +49,7 @@ class AliMikhailHaq(Bivariate):
     ranges: ClassVar = {"theta": Range(-1, 1, "[]")}
 
     def _blend(self, at_plus: Positive, at_minus: Positive) -> Positive:
+        """Interpolate linearly between the values at theta = 1 and -1."""
         plus, minus = (Positive.of((1 + sign * self.theta) / 2) for sign in (1, -1))
         return plus * at_plus + minus * at_minus
 
@@ -83,10 +84,10 @@ class AliMikhailHaq(Bivariate):
 
     def at_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         square = u.above * u.above
-        square_gap = (Positive.one() + u.above) * u.below  # 1 - square
+        complement = (Positive.one() + u.above) * u.below  # 1 - square
         numerator = self._log_quadratic_blend(
-            u.below * u.below + square_gap * v.below,
-            square_gap + square * v.below,
+            u.below * u.below + complement * v.below,
+            complement + square * v.below,
             u.above + u.above + v.above * (Positive.one() + square),
         )
         return numerator + v.log_rest - 2 * self._log_denominator(u, v)

@@ -1,4 +1,4 @@
-"""BB7: Clayton's generator at 1 - (1 - u)**theta, which is exp(-phi(u)) for Joe's."""
+"""BB7: phi(u) = phi_Clayton(exp(-phi_Joe(u)))."""
 
 from typing import ClassVar
 
@@ -57,14 +57,14 @@ class BB7(Composed):
 
     def log_inverse(self, log_t: TensorVariable, order: int) -> TensorVariable:
         # Joe's psi at l = log(1 + delta t) / delta, with l' = exp(-delta l) and l'' = -delta l'**2.
-        inner = self.inner.level(log_t)
+        inner = self.inner.inverse(log_t)
         own = self.outer.log_inverse(inner.log_x, order)
         if order == 2:
             own = log_add(own, pt.log(self.delta) + self.outer.log_inverse(inner.log_x, 1))
         return own - order * self.delta * inner.x
 
     def tilted_inner(self, log_frailty: TensorVariable) -> Clayton:
-        # Past the cap it is independence in double precision, and 1 / delta could overflow.
+        # A frailty past exp(50) gives independence anyway, and 1 / theta could overflow there.
         return Clayton(self.delta * pt.exp(-pt.minimum(log_frailty, 50.0)))
 
     def priors(self, prefix: str) -> list[TensorVariable]:

@@ -60,6 +60,7 @@ class BB8(TwoParameter):
 
     @property
     def _log_shift(self) -> TensorVariable:
+        """The log of phi_Joe(delta)."""
         return self._joe.log_generator(Coordinate.from_u(self.delta))
 
     def _shrunk(self, u: Coordinate) -> Coordinate:
@@ -84,7 +85,7 @@ class BB8(TwoParameter):
         return self._joe.log_inverse(log_add(log_t, self._log_shift), order) - pt.log(self.delta)
 
     def _for_joe(self, u: Coordinate, v: Coordinate) -> tuple[Coordinate, Coordinate]:
-        return self._shrunk(u), self._joe.level(self.log_generator(v))
+        return self._shrunk(u), self._joe.inverse(self.log_generator(v))
 
     def below_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         return self._joe.below_above(*self._for_joe(u, v)) - pt.log(self.delta)
@@ -113,8 +114,8 @@ class BB8(TwoParameter):
         odds, log_pq = (log_q - with_p, log_p - with_q), log_p + log_q
         log_power = log_beta + log_add(*map(log_softplus, odds))
         larger = pt.exp(log_power) - chord(log_pq - log_e - log_m).x
-        gap = larger + chord(odds[0]).x + chord(odds[1]).x
-        first = log_pq - 2 * log_m + larger + log_one_minus_exp(safe_log(gap))
+        log_ratio = larger + chord(odds[0]).x + chord(odds[1]).x
+        first = log_pq - 2 * log_m + larger + log_one_minus_exp(safe_log(log_ratio))
         log_lesser = log_add(with_p, log_q - pt.exp(self.log_generator(u)))
         second = log_one_minus_exp(log_softplus(log_pq - log_top - log_lesser) - log_theta)
         return log_m / self.theta + log_add(first, second) - pt.log(self.delta)

@@ -7,14 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.archimedean import Archimedean, leading
-from pymc_liebscher.core.bivariate import PositivelyDependent, shared
-from pymc_liebscher.core.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.archimedean import Archimedean
+from pymc_liebscher.core.bivariate import PositivelyDependent
+from pymc_liebscher.core.geometry import LOWER, UPPER, Corner, Tail
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import POSITIVE
 from pymc_liebscher.core.terms import Terms
 from pymc_liebscher.families.galambos import Galambos
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import log_add, log_exprel, log_softplus, softplus
 from pymc_liebscher.numerics.marks import shortcut
 from pymc_liebscher.numerics.positive import Positive, expm1, log1p_of_share
@@ -54,7 +55,7 @@ class Clayton(PositivelyDependent, Archimedean):
     def log_generator(self, u: Coordinate) -> TensorVariable:
         return u.log_x + log_exprel(self.theta * u.x)
 
-    def level(self, log_t: TensorVariable) -> Coordinate:
+    def inverse(self, log_t: TensorVariable) -> Coordinate:
         """Return psi(t), precise at both ends."""
         log_theta = pt.log(self.theta)
         return Coordinate.from_log_x(log_softplus(log_theta + log_t) - log_theta)
@@ -68,9 +69,8 @@ class Clayton(PositivelyDependent, Archimedean):
 
     def log_inverse_table(self, log_t: TensorVariable, orders: np.ndarray) -> TensorVariable:
         factors = pt.log1p(leading(np.arange(orders[-1]), log_t) * self.theta)
-        return pt.cumsum(factors, axis=0)[orders - 1] + self._log_power(
-            log_t, leading(orders, log_t)
-        )
+        powers = self._log_power(log_t, leading(orders, log_t))
+        return pt.cumsum(factors, axis=0)[orders - 1] + powers
 
     def _log_power(self, log_t: TensorVariable, order: int | np.ndarray) -> TensorVariable:
         return -(1 / self.theta + order) * softplus(pt.log(self.theta) + log_t)
@@ -88,7 +88,7 @@ class Clayton(PositivelyDependent, Archimedean):
         of_large = Positive(-log1p_of_share(w), 1 / (1 + w))
         of_small = ratio * of_large
         lift = small + of_large.log * (1 / self.theta)
-        # Near independence its derivative by theta would be a difference that cancels.
+        # Near independence the lift's derivative by theta cancels, so use its first-order term.
         careful = pt.switch(self.theta * large < 1e-9, self.theta * large * small, lift)
         lift = shortcut(careful, lift, self.theta > 1e-6)
         both = Positive(pt.log1p(self.theta), 1 + self.theta) * (of_large * of_small)
@@ -97,19 +97,16 @@ class Clayton(PositivelyDependent, Archimedean):
         )
 
     @shared
-    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        """Return log(-log(C / u))."""
-        return self.level(self.log_generator(v) - self.theta * u.x).log_x
+    def log_drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        return self.inverse(self.log_generator(v) - self.theta * u.x).log_x
 
-    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
-        """Return the derivative of log(C) by log(u)."""
-        return Coordinate.from_log_x(self.log_gap(u, v) + pt.log(self.theta))
+    def elasticity(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        return Coordinate.from_log_x(self.log_drop(u, v) + pt.log(self.theta))
 
-    def gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+    def drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         return -self.terms(u, v).by_u.log * (1 / self.theta)
 
-    def log_excess(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        """Return log(log(C / uv))."""
+    def log_lift(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         # (uv / C)**theta = 1 - (1 - u**theta)(1 - v**theta)
         a, b = u.power(self.theta), v.power(self.theta)
         ratio = Coordinate.from_tails(log_add(-a.x, a.log_rest - b.x), a.log_rest + b.log_rest)
@@ -127,6 +124,3 @@ class Clayton(PositivelyDependent, Archimedean):
 
     def tail(self, corner: Corner, x: TensorVariable, y: TensorVariable) -> Tail:
         return Galambos(self.theta).tail(UPPER, x, y) if corner == LOWER else None
-
-    def ridges(self) -> list[Ridge]:
-        return [DIAGONAL]

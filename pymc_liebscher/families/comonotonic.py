@@ -7,14 +7,14 @@ from functools import reduce
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Copula, NoDensityError, Side, Sides
+from pymc_liebscher.core.copula import ABOVE, AT, BELOW, Exchangeable, NoDensityError, Side, Sides
 from pymc_liebscher.core.geometry import DIAGONAL, LOWER, UPPER, Corner, Ridge, Tail
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.logspace import LOG_ZERO, as_float, log_subtract
 
 
-class Comonotonic(Copula):
+class Comonotonic(Exchangeable):
     r"""The minimum copula: all variables are equal.
 
     It has no density. Fit models that contain it with :class:`Simulator`.
@@ -43,12 +43,11 @@ class Comonotonic(Copula):
     (100, 2)
     """
 
+    has_density = False
+    is_max_stable = True
+
     def __init__(self, d: int = 2) -> None:
         self.d = d
-
-    @property
-    def has_density(self) -> bool:
-        return False
 
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         if sides.count(AT) > 1:
@@ -80,17 +79,6 @@ class Comonotonic(Copula):
 
     def shocks(self) -> TensorVariable:
         return as_float([[1.0]] * self.d)
-
-    def margin(self, indices: Sequence[int]) -> Copula:
-        return Comonotonic(len(indices))
-
-    @property
-    def is_exchangeable(self) -> bool:
-        return True
-
-    @property
-    def is_max_stable(self) -> bool:
-        return True
 
     def is_unchanged_by(self, flip: Sequence[bool]) -> bool:
         return all(flip)

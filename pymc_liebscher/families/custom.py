@@ -28,6 +28,7 @@ _OVERFLOW = (
 
 class Custom(Copula):
     d = 2
+    is_max_stable = None
 
     def __init__(
         self,
@@ -48,10 +49,6 @@ class Custom(Copula):
             ((value >= low) & (value <= high), f"{self.name} needs {low} <= {label} <= {high}")
             for value, (label, (low, high)) in zip(self.parameters, self.bounds, strict=True)
         ]
-
-    @property
-    def is_max_stable(self) -> None:
-        return None
 
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         if ABOVE in sides:

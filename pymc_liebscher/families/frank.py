@@ -8,14 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.archimedean import Archimedean, leading, log_geometric
-from pymc_liebscher.core.bivariate import Reflective, shared
+from pymc_liebscher.core.archimedean import Archimedean, log_geometric
+from pymc_liebscher.core.bivariate import Reflective
 from pymc_liebscher.core.copula import Constraint
 from pymc_liebscher.core.geometry import Corner, Ridge, Tail, either_diagonal
-from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.point import Coordinate, shared, stack_last
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.core.terms import Terms
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import log_add, log_exprel
 from pymc_liebscher.numerics.positive import Positive
 from pymc_liebscher.numerics.quadrature import unit_rule
@@ -57,9 +58,8 @@ class Frank(Archimedean, Reflective):
         return {"theta": Range(-np.inf, np.inf) if self.d == 2 else Range(0, np.inf, "[)")}
 
     def constraints(self) -> list[Constraint]:
-        return [
-            (holds, rule + " when d > 2" * (self.d > 2)) for holds, rule in super().constraints()
-        ]
+        [(holds, rule)] = super().constraints()
+        return [(holds, rule if self.d == 2 else f"{rule} when d > 2")]
 
     def log_generator(self, u: Coordinate) -> TensorVariable:
         below, above = self.theta * pt.exp(-u.x), self.theta * pt.exp(u.log_rest)
@@ -91,7 +91,7 @@ class Frank(Archimedean, Reflective):
 
     @shared
     def _parts(self, u: Coordinate, v: Coordinate) -> tuple[Positive, Positive]:
-        """Return two numbers that sum to exp(-theta C). The first has the share P(V <= v | u)."""
+        """Split exp(-theta C) in the proportions P(V <= v | u) and P(V > v | u)."""
         total = Positive.exprel(-self.theta)
         below = Positive.exp(-self.theta * u.u) * v.below * Positive.exprel(-self.theta * v.u)
         above = Positive.exp(-self.theta * v.u) * v.above * Positive.exprel(-self.theta * v.rest)
@@ -124,7 +124,7 @@ class Frank(Archimedean, Reflective):
         return -scale - 2 * (below + above).logarithm()
 
     def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
-        # Kemp (1981): the logarithmic law is geometric, with success exp(-theta U).
+        # Kemp (1981): it is a geometric variate whose chance of success is exp(-theta U).
         success = Coordinate.from_x(self.theta * random.uniform(size))
         return log_geometric(success.reflected.log_x, random, size)
 

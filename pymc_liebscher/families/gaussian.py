@@ -70,11 +70,8 @@ class Gaussian(EllipticalPair):
 
     @classmethod
     def template(cls, d: int) -> Copula:
-        return (
-            cls(pt.dscalar())
-            if d == 2
-            else GaussianMatrix(pt.matrix(dtype="float64", shape=(d, d)))
-        )
+        corr = pt.matrix(dtype="float64", shape=(d, d))
+        return cls(pt.dscalar()) if d == 2 else GaussianMatrix(corr)
 
     def opposite(self) -> "Gaussian":
         return Gaussian(-self.rho)
@@ -119,7 +116,7 @@ class GaussianMatrix(Elliptical):
     def log_radial(self, square: TensorVariable, log_unit: Any, count: Any) -> TensorVariable:
         return -square / 2 - count * LOG_ROOT_TWO_PI
 
-    def log_level(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
+    def log_next_cdf(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
         return log_ndtr(z)
 
     def from_normal(self, z: TensorVariable, random: Randomness, size: Shape) -> TensorVariable:

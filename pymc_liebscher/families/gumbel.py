@@ -7,13 +7,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.archimedean import Archimedean, leading
-from pymc_liebscher.core.bivariate import log_one_minus_exp, shared
+from pymc_liebscher.core.archimedean import Archimedean
+from pymc_liebscher.core.bivariate import log_one_minus_exp
 from pymc_liebscher.core.extreme_value import ExtremeValueTails
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import FROM_ONE
 from pymc_liebscher.core.terms import Terms
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import log_add, log_plus, log_softplus, log_sum, safe_log
 from pymc_liebscher.numerics.positive import Positive, expm1, log1p_of_share
 
@@ -23,6 +24,7 @@ def one_minus_inverse(theta: TensorVariable) -> TensorVariable:
 
 
 def prior_from_one(name: str, rate: float = 0.5) -> TensorVariable:
+    """Make the prior 1 + Gamma(2, rate), for a parameter whose range starts at 1."""
     return pm.Deterministic(name, 1 + pm.Gamma(f"{name}_excess", 2, rate))
 
 
@@ -89,7 +91,7 @@ class Gumbel(ExtremeValueTails, Archimedean):
 
     def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
         # Kanter's (1975) representation of the positive stable law.
-        angle, beta = np.pi * (1 - random.uniform(size)), one_minus_inverse(self.theta)
+        angle, beta = np.float64(np.pi) * (1 - random.uniform(size)), one_minus_inverse(self.theta)
         spread = safe_log(pt.sin(beta * angle)) - pt.log(random.exponential(size))
         return (
             pt.log(pt.sin(angle / self.theta))
@@ -107,30 +109,29 @@ class Gumbel(ExtremeValueTails, Archimedean):
 
     @shared
     def terms(self, u: Coordinate, v: Coordinate) -> Terms:
-        large, excess, gap = self._beyond_larger(u, v)
-        total = Positive(large.log_x + excess, large.x + gap)
+        large, excess, beyond = self._beyond_larger(u, v)
+        total = Positive(large.log_x + excess, large.x + beyond)
         # dl/dx = (x / l)**(theta - 1)
         by_u, by_v = (
             Positive.exp((self.theta - 1) * (w.log_x - large.log_x - excess)) for w in (u, v)
         )
-        lift = pt.switch(u.log_x > v.log_x, v.x, u.x) - gap
+        lift = pt.switch(u.log_x > v.log_x, v.x, u.x) - beyond
         return Terms(lift, by_u, by_v, by_u * by_v * (total.plus(self.theta - 1) / total))
 
-    def gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        large, _, gap = self._beyond_larger(u, v)
-        return large.x - u.x + gap
+    def drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+        large, _, beyond = self._beyond_larger(u, v)
+        return large.x - u.x + beyond
 
     @shared
     def _log_log_growth(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         """Return log(log(1 + (y / x)**theta))."""
         return log_softplus(self.theta * (v.log_x - u.log_x))
 
-    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
-        return Coordinate.from_log_x(
-            safe_log(one_minus_inverse(self.theta)) + self._log_log_growth(u, v)
-        )
+    def elasticity(self, u: Coordinate, v: Coordinate) -> Coordinate:
+        log_beta = safe_log(one_minus_inverse(self.theta))
+        return Coordinate.from_log_x(log_beta + self._log_log_growth(u, v))
 
-    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+    def log_drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         # l - x = l (1 - x / l)
         log_l = log_add(self.log_generator(u), self.log_generator(v)) / self.theta
         return log_l + log_one_minus_exp(self._log_log_growth(u, v) - pt.log(self.theta))

@@ -6,9 +6,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.bivariate import shared
 from pymc_liebscher.core.extreme_value import ExtremeValue
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.ranges import POSITIVE
 from pymc_liebscher.numerics.logspace import log_complement
 from pymc_liebscher.numerics.normal import log_mills_ratio, log_ndtr, log_normal_density, ndtr
@@ -48,15 +47,15 @@ class HuslerReiss(ExtremeValue):
 
     @shared
     def _score(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        # The bound keeps the square finite and ordinary when a coordinate is exactly 1.
+        # At a coordinate of exactly 1, log x is LOG_ZERO. The bound keeps the square far from that.
         return 1 / self.theta + pt.clip(self.theta * (u.log_x - v.log_x) / 2, -1e10, 1e10)
 
     @shared
-    def slope(self, u: Coordinate, v: Coordinate) -> Coordinate:
+    def elasticity(self, u: Coordinate, v: Coordinate) -> Coordinate:
         score = self._score(u, v)
         return Coordinate.from_sides(ndtr(score), ndtr(-score))
 
-    def log_gap(self, u: Coordinate, v: Coordinate) -> TensorVariable:
+    def log_drop(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         # l - x = y Phi(b) - x Phi(-a), and y phi(b) = x phi(a) leaves a ratio of Mills ratios.
         a, b = self._score(u, v), self._score(v, u)
         log_ratio = pt.minimum(log_mills_ratio(a) - log_mills_ratio(-b), -1e-30)

@@ -6,8 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.archimedean import masked_sums
-from pymc_liebscher.core.copula import ABOVE, BELOW, Copula, Sides, subset_masks
+from pymc_liebscher.core.copula import ABOVE, BELOW, Exchangeable, Sides, masked_sums, subset_masks
 from pymc_liebscher.core.geometry import Corner, Ridge, Tail
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.core.randomness import Randomness, Shape
@@ -16,7 +15,7 @@ from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.positive import Positive
 
 
-class Independence(Copula):
+class Independence(Exchangeable):
     r"""The product copula: independent uniform variables.
 
     .. math:: C(u) = \prod_j u_j
@@ -41,7 +40,7 @@ class Independence(Copula):
     (100, 2)
     """
 
-    is_independence = True
+    is_independence = is_max_stable = True
 
     def __init__(self, d: int = 2) -> None:
         self.d = d
@@ -67,17 +66,6 @@ class Independence(Copula):
 
     def shocks(self) -> TensorVariable:
         return pt.constant(np.eye(self.d))
-
-    def margin(self, indices: Sequence[int]) -> Copula:
-        return Independence(len(indices))
-
-    @property
-    def is_exchangeable(self) -> bool:
-        return True
-
-    @property
-    def is_max_stable(self) -> bool:
-        return True
 
     def is_unchanged_by(self, flip: Sequence[bool]) -> bool:
         return True

@@ -5,14 +5,16 @@ from typing import ClassVar
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy.special import stirling2
 
-from pymc_liebscher.core.archimedean import Archimedean, leading, log_geometric
-from pymc_liebscher.core.bivariate import log_one_minus_exp, shared
-from pymc_liebscher.core.geometry import DIAGONAL, Corner, Ridge, Tail
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.archimedean import Archimedean, log_geometric
+from pymc_liebscher.core.bivariate import log_one_minus_exp
+from pymc_liebscher.core.geometry import Corner, Tail
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import FROM_ONE
 from pymc_liebscher.families.gumbel import Gumbel, one_minus_inverse, prior_from_one
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import (
     LOG_ZERO,
     TINY,
@@ -66,7 +68,7 @@ class Joe(Archimedean):
     def log_generator(self, u: Coordinate) -> TensorVariable:
         return self._powered_rest(u).reflected.log_x
 
-    def level(self, log_t: TensorVariable) -> Coordinate:
+    def inverse(self, log_t: TensorVariable) -> Coordinate:
         """Return psi(t), precise at both ends."""
         return Coordinate.from_log_x(log_t).reflected.power(1 / self.theta).reflected
 
@@ -92,11 +94,12 @@ class Joe(Archimedean):
         m = leading(np.arange(orders[-1]), log_t)
         factors = safe_log(one_minus_inverse(self.theta) + np.maximum(m - 1, 0)) * (m > 0)
         terms = pt.cumsum(factors, axis=0) - m * (decay.x + decay.log_rest)
-        stirling = leading(_log_stirling_numbers(orders[-1])[orders, 1:], log_t)
-        return self.log_inverse(log_t, 1) + log_sum(stirling + terms, axis=1)
+        stirling = stirling2(orders[:, None], np.arange(orders[-1]) + 1, exact=True).astype(float)
+        logs = np.log(stirling, out=np.full_like(stirling, LOG_ZERO), where=stirling > 0)
+        return self.log_inverse(log_t, 1) + log_sum(leading(logs, log_t) + terms, axis=1)
 
     def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
-        # Sibuya's law is geometric, with a Beta(1 / theta, 1 - 1 / theta) chance of success.
+        # Sibuya's law: a geometric variate whose chance of success is Beta(1/theta, 1 - 1/theta).
         success = random.log_gamma(1 / self.theta, size)
         failure = random.log_gamma(pt.maximum(one_minus_inverse(self.theta), TINY), size)
         return log_geometric(log_softplus(success - failure), random, size)
@@ -121,8 +124,8 @@ class Joe(Archimedean):
     def at_at(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         total = self._total(u, v)
         root = total.logarithm() * (1 / self.theta)
-        bend = total.plus(self.theta - 1).logarithm() - root
-        return (self.theta - 1) * (u.log_rest - root + (v.log_rest - root)) + bend
+        curvature = total.plus(self.theta - 1).logarithm() - root
+        return (self.theta - 1) * (u.log_rest - root + (v.log_rest - root)) + curvature
 
     def _log_odds(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         """Return log(r), where (1 - C)**theta = (1 - u)**theta (1 + r)."""
@@ -138,30 +141,18 @@ class Joe(Archimedean):
         return log_one_minus_exp(log_add(growth, self.log_generator(v)))
 
     def above_above(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        # With a = (1 - u)**theta, b likewise: Gumbel's excess at (1 - u, 1 - v), plus
+        # With a = (1 - u)**theta, b likewise: Gumbel's lift at (1 - u, 1 - v), plus
         # (a + b)**(1 / theta) - (a + b - ab)**(1 / theta).
-        excess = Gumbel(self.theta).log_excess(
+        lift = Gumbel(self.theta).log_lift(
             Coordinate.from_log_x(u.log_rest), Coordinate.from_log_x(v.log_rest)
         )
         log_a, log_b = self.theta * u.log_rest, self.theta * v.log_rest
         shrinkage = log_softplus(-log_add(self._powered_rest(u).log_rest - log_a, -log_b))
         remainder = log_one_minus_exp(shrinkage - pt.log(self.theta))
-        return log_add(excess, log_add(log_a, log_b) / self.theta + remainder)
+        return log_add(lift, log_add(log_a, log_b) / self.theta + remainder)
 
     def priors(self, prefix: str) -> list[TensorVariable]:
         return [prior_from_one(f"{prefix}theta")]
 
     def tail(self, corner: Corner, x: TensorVariable, y: TensorVariable) -> Tail:
         return Gumbel(self.theta).tail(corner, x, y)
-
-    def ridges(self) -> list[Ridge]:
-        return [DIAGONAL]
-
-
-def _log_stirling_numbers(order: int) -> np.ndarray:
-    """Return log(S[k, m]) for the Stirling numbers of the second kind."""
-    numbers = np.zeros((order + 1, order + 1))
-    numbers[0, 0] = 1
-    for k in range(order):
-        numbers[k + 1, 1:] = np.arange(1, order + 1) * numbers[k, 1:] + numbers[k, :-1]
-    return np.log(numbers, out=np.full_like(numbers, LOG_ZERO), where=numbers > 0)

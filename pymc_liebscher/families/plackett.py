@@ -1,8 +1,8 @@
 """Plackett: the odds ratio of the four quadrants is theta at every point.
 
 With u' = 1 - u and v' = 1 - v, the textbook's discriminant is a sum with no negative term,
-R**2 = (u'v' - uv)**2 + 2 theta (uu' + vv') + theta**2 (uv' - u'v)**2. A difference of R and
-another number is had from the difference of their squares, which is a product.
+R**2 = (u'v' - uv)**2 + 2 theta (uu' + vv') + theta**2 (uv' - u'v)**2. Where R - T would
+cancel, it is computed as (R**2 - T**2) / (R + T), whose numerator is a plain product.
 """
 
 from typing import ClassVar
@@ -11,9 +11,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.bivariate import Reflective, shared
+from pymc_liebscher.core.bivariate import Reflective
 from pymc_liebscher.core.geometry import Corner, Ridge, Tail, either_diagonal
-from pymc_liebscher.core.point import Coordinate, stack_last
+from pymc_liebscher.core.point import Coordinate, shared, stack_last
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import POSITIVE
 
@@ -56,14 +56,14 @@ class Plackett(Reflective):
         return Plackett(1 / self.theta)
 
     @shared
-    def _terms(self, u: Coordinate, v: Coordinate) -> tuple[TensorVariable, ...]:
+    def _discriminant(self, u: Coordinate, v: Coordinate) -> tuple[TensorVariable, ...]:
         """Return 1 - u - v, u - v and R."""
         across, along = u.rest * v.rest - u.u * v.u, u.u * v.rest - u.rest * v.u
         spread = 2 * self.theta * (u.u * u.rest + v.u * v.rest)
         return across, along, pt.sqrt(across**2 + spread + (self.theta * along) ** 2)
 
     def below_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        across, _, root = self._terms(u, v)
+        across, _, root = self._discriminant(u, v)
         s = across + self.theta * (u.u + v.u)
         log_sum = pt.log(root + pt.switch(s < 0, -s, s))
         negative = log_sum - pt.log(2 * pt.switch(s < 0, 1 - self.theta, 1.0))
@@ -71,7 +71,7 @@ class Plackett(Reflective):
 
     def at_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         # It is (1 - T / R) / 2, and R**2 - T**2 = 4 theta v v'.
-        across, along, root = self._terms(u, v)
+        across, along, root = self._discriminant(u, v)
         t = across + self.theta * along
         share = 2 * self.theta / (root * (root + pt.switch(t < 0, -t, t)))
         likely = pt.log1p(-share * v.u * v.rest)
@@ -79,7 +79,7 @@ class Plackett(Reflective):
 
     def at_at(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         alike, unlike = u.u * v.u + u.rest * v.rest, u.u * v.rest + u.rest * v.u
-        return pt.log(self.theta * (alike + self.theta * unlike) / self._terms(u, v)[2] ** 3)
+        return pt.log(self.theta * (alike + self.theta * unlike) / self._discriminant(u, v)[2] ** 3)
 
     def draw(self, random: Randomness, size: Shape) -> TensorVariable:
         # The conditional cdf is inverted by a quadratic, at a level under 1/2. Flipping half of

@@ -1,11 +1,10 @@
 """Student's t copula, of a pair and with a correlation matrix.
 
-Given one variable, the other has a t law with nu + 1 degrees of freedom. Quantiles are held as the
+Given one variable, the other has a t law with nu + 1 degrees of freedom. Quantiles are fixed as the
 scores of ``numerics/student.py``.
 """
 
 from typing import Any, ClassVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
@@ -18,7 +17,7 @@ from pymc_liebscher.core.copula import Constraint, Copula
 from pymc_liebscher.core.correlation import CORRELATION, read_correlation, uniform_correlation
 from pymc_liebscher.core.elliptical import Elliptical, EllipticalPair, Quantiles
 from pymc_liebscher.core.geometry import Corner, Tail
-from pymc_liebscher.core.point import Coordinate
+from pymc_liebscher.core.point import Coordinate, shared
 from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.core.ranges import POSITIVE
 from pymc_liebscher.families.gumbel import prior_from_one
@@ -31,9 +30,6 @@ from pymc_liebscher.numerics.student import (
     sine,
     split_growth,
 )
-
-# A product asks for four events at one point, and a quantile is a large graph.
-_SCORES: WeakKeyDictionary[Coordinate, dict[TensorVariable, TensorVariable]] = WeakKeyDictionary()
 
 
 class StudentT(EllipticalPair):
@@ -83,12 +79,8 @@ class StudentT(EllipticalPair):
 
     @classmethod
     def template(cls, d: int) -> Copula:
-        nu = pt.dscalar()
-        return (
-            cls(nu, pt.dscalar())
-            if d == 2
-            else StudentMatrix(nu, pt.matrix(dtype="float64", shape=(d, d)))
-        )
+        nu, corr = pt.dscalar(), pt.matrix(dtype="float64", shape=(d, d))
+        return cls(nu, pt.dscalar()) if d == 2 else StudentMatrix(nu, corr)
 
     def opposite(self) -> "StudentT":
         return StudentT(self.nu, -self.rho)
@@ -100,16 +92,18 @@ class StudentT(EllipticalPair):
         return score_of(ratio, log_rest)
 
     def below_below(self, u: Coordinate, v: Coordinate) -> TensorVariable:
-        # The cdf at rho = -1 has a kink at u + v = 1, which no quadrature of the gain would cancel
-        # in the gradient. So the gain gets its exact slopes, to second order by the midpoint rule.
+        # The cdf is its value for rho = -1 plus an integral, the gain. Both have a kink where
+        # u + v = 1, and the kinks cancel only if the gain's derivatives are exact. So the scores
+        # enter the quadrature as constants, and again through ``change``. That is zero, but its
+        # first two derivatives are those of the gain, by the midpoint rule.
         lesser, greater = u.where(u.x > v.x, v), v.where(u.x > v.x, u)
         log_start = log_subtract(-lesser.x, greater.log_rest)
         sign = pt.switch(greater.log_rest < -lesser.x, -1.0, 1.0)
         scores = _score(self.nu, u), _score(self.nu, v)
-        held = [disconnected_grad(score) for score in scores]
-        log_gain = log_cdf_gain(held[0], held[1], self.rho, self.nu)
-        steps = [score - start for score, start in zip(scores, held, strict=True)]
-        middle = [start + step / 2 for start, step in zip(held, steps, strict=True)]
+        fixed = [disconnected_grad(score) for score in scores]
+        log_gain = log_cdf_gain(fixed[0], fixed[1], self.rho, self.nu)
+        steps = [score - start for score, start in zip(scores, fixed, strict=True)]
+        middle = [start + step / 2 for start, step in zip(fixed, steps, strict=True)]
         law, given, change = Student(self.nu), Student(self.nu + 1), 0.0
         for j in range(2):
             log_slope = given.log_cdf(sign * self._residual(middle[j], middle[1 - j]))
@@ -121,7 +115,7 @@ class StudentT(EllipticalPair):
 
     def at_at(self, u: Coordinate, v: Coordinate) -> TensorVariable:
         first, second, law = _score(self.nu, u), _score(self.nu, v), Student(self.nu)
-        # The peaks of the two laws multiply to nu / (2 pi).
+        # The densities at 0 for nu and nu + 1 degrees of freedom multiply to nu / (2 pi).
         log_peak = pt.log(self.nu / (2 * np.pi * law.peak * self.residual_scale))
         given = log_peak - (self.nu + 2) / 2 * self._residual(first, second) ** 2 - first**2 / 2
         return given - law.log_density(second)
@@ -170,7 +164,7 @@ class StudentMatrix(Elliptical):
         constant = pt.gammaln(half) - pt.gammaln(self.nu / 2) - count * np.log(np.pi) / 2
         return constant - half * (pt.log1p(square) + 2 * log_unit)
 
-    def log_level(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
+    def log_next_cdf(self, z: TensorVariable, square: TensorVariable, count: int) -> TensorVariable:
         ratio = z / pt.sqrt(1 + square)
         return rowwise(lambda nu, r: Student(nu).log_cdf(score_of(r)), self.nu + count, ratio)
 
@@ -181,11 +175,9 @@ class StudentMatrix(Elliptical):
         return [_nu_prior(prefix), uniform_correlation(prefix, self.d)]
 
 
+@shared
 def _score(nu: TensorVariable, u: Coordinate) -> TensorVariable:
-    known = _SCORES.setdefault(u, {})
-    if nu not in known:
-        known[nu] = Student(nu).quantile(-u.x, u.log_rest)
-    return known[nu]
+    return Student(nu).quantile(-u.x, u.log_rest)
 
 
 def _margin_terms(nu: TensorVariable, u: Coordinate) -> list[TensorVariable]:

@@ -19,10 +19,11 @@ def _inverse(permutation: np.ndarray) -> np.ndarray:
 
 
 @jit()
-def squared_gaps(partner: np.ndarray, ends: np.ndarray, shift: int) -> float:
+def squared_differences(partner: np.ndarray, ends: np.ndarray, shift: int) -> float:
     """Sum (n C(u, v) - n C(v, u))**2 over the rows, each moved to the end of its ties.
 
-    With a ``shift``, each row also moves so many ranks across the diagonal, both ways in turn.
+    With a ``shift``, the sum is over two points beside each row: that many ranks toward the
+    diagonal in both columns, and as many away from it.
     """
     n = len(partner)
     inverse = _inverse(partner)
@@ -137,12 +138,12 @@ def count_exceedances(
     replicates: int,
     rng: np.random.Generator,
 ) -> int:
-    """Count the symmetrised copies that are as asymmetric as the sample. No ties: empty prior."""
-    observed = squared_gaps(partner, ends, shift)
+    """Count the resamples as asymmetric as the sample. Without ties, ``prior`` is empty."""
+    observed = squared_differences(partner, ends, shift)
     count = 0
     for _ in range(replicates):
         if len(prior):
             partner = reorder_ties(partner, starts, ends, prior, 1, rng)
-            observed = squared_gaps(partner, ends, shift)
-        count += squared_gaps(swap_at_random(partner, rng), ends, shift) >= observed
+            observed = squared_differences(partner, ends, shift)
+        count += squared_differences(swap_at_random(partner, rng), ends, shift) >= observed
     return count

@@ -10,14 +10,13 @@ from pymc.distributions.dist_math import check_parameters
 from pytensor.tensor import TensorConstant, TensorVariable
 
 from pymc_liebscher._compat.groups import group_names
-from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.data.table import column_position
 from pymc_liebscher.distributions.variable import as_copula, checked, column_labels, copula_variable
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 
-Finish = Callable[[TensorVariable], TensorVariable]
 
-
+@one_at_a_time()
 def marginal_copula(copula: Any, indices: Sequence[int]) -> TensorVariable:
     """The copula of some coordinates of a larger one, in the order given.
 
@@ -45,10 +44,14 @@ def marginal_copula(copula: Any, indices: Sequence[int]) -> TensorVariable:
     return copula_variable(whole.margin(_positions(indices, column_labels(copula), "indices")))
 
 
-def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Finish]:
-    """Return the chosen pair's simplified copula, and the last step of a measure of it.
+@one_at_a_time()
+def measure_of_pair(
+    formula: Callable[..., TensorVariable], copula: Any, pair: Any, *arguments: Any, ndim: int = 0
+) -> TensorVariable:
+    """Return ``formula(c, *arguments)`` for the simplified copula c of the chosen pair.
 
-    That step gives a result the batch axes of all the parameters, and checks their ranges.
+    The result has the batch axes of all the parameters, and then ``ndim`` axes of its own.
+    Evaluating it checks the ranges of the parameters.
     """
     if group_names(copula):
         raise TypeError(
@@ -61,25 +64,20 @@ def bivariate(copula: Any, pair: Sequence[int] | None) -> tuple[Copula, Finish]:
             "the sample version, such as pml.empirical_kendall_tau."
         )
     whole = as_copula(copula)
+    if pair is None and whole.d != 2:
+        raise ValueError(
+            f"copula has {whole.d} coordinates, and this measure describes two. Choose them "
+            "with `pair`, as in pair=(0, 1)."
+        )
+    chosen = whole
+    if pair is not None:
+        if len(positions := _positions(pair, column_labels(copula), "pair")) != 2:
+            raise ValueError(f"pair must name two coordinates, as in pair=(0, 1); got {pair!r}.")
+        chosen = whole.margin(positions)
+    value = formula(chosen.simplified(), *arguments) + whole.batch_zeros()[(..., *[None] * ndim)]
     # A model's own logp and draws check its variables, and a second check is slow to compile.
     model = pm.Model.get_context(error_if_none=False)
-    in_model = model is not None and copula in model.basic_RVs
-
-    def finish(value: TensorVariable) -> TensorVariable:
-        value = value + whole.batch_zeros()
-        return value if in_model else checked(value, whole)
-
-    if pair is None:
-        if whole.d != 2:
-            raise ValueError(
-                f"copula has {whole.d} coordinates, and this measure describes two. Choose them "
-                "with `pair`, as in pair=(0, 1)."
-            )
-        return whole.simplified(), finish
-    positions = _positions(pair, column_labels(copula), "pair")
-    if len(positions) != 2:
-        raise ValueError(f"pair must name two coordinates, as in pair=(0, 1); got {pair!r}.")
-    return whole.margin(positions).simplified(), finish
+    return value if model is not None and copula in model.basic_RVs else checked(value, whole)
 
 
 def _positions(indices: Any, labels: list, argument: str) -> list[int]:

@@ -11,13 +11,6 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.numerics.logspace import TINY
 
 
-def knots(exponents: TensorVariable) -> TensorVariable:
-    """Return p / (p + q), and 1 for a component whose exponents are both zero."""
-    p, q = exponents[..., 0, :], exponents[..., 1, :]
-    unused = p + q <= 0
-    return pt.switch(unused, 1.0, p / pt.switch(unused, 1.0, p + q))
-
-
 def reordered(row: TensorVariable, order: TensorVariable) -> TensorVariable:
     """Permute the last axis, and keep the static shape that broadcasting depends on."""
     return pt.specify_shape(pt.take_along_axis(row, order, axis=-1), row.type.shape)
@@ -27,25 +20,23 @@ class Spectrum:
     """The knots ``t`` in increasing order, and the values ``pickands`` of A there."""
 
     def __init__(self, exponents: TensorVariable) -> None:
-        t = knots(exponents)
+        p, q = exponents[..., 0, :], exponents[..., 1, :]
+        unused = p + q <= 0
+        t = pt.switch(unused, 1.0, p / pt.switch(unused, 1.0, p + q))
         self._order = pt.argsort(t, axis=-1)
-        self.t, p, self._q = (
-            reordered(row, self._order) for row in (t, exponents[..., 0, :], exponents[..., 1, :])
-        )
-        later_q = self._q.sum(axis=-1, keepdims=True) - pt.cumsum(self._q, axis=-1)
+        self.t, p, q = (reordered(row, self._order) for row in (t, p, q))
+        later_q = q.sum(axis=-1, keepdims=True) - pt.cumsum(q, axis=-1)
         self.pickands = (1 - pt.cumsum(p, axis=-1)) * (1 - self.t) + (1 - later_q) * self.t
-
-    def _sorted_masses(self) -> TensorVariable:
-        # This is 1 / sum_j max(p_j / p_k, q_j / q_k).
-        return self._q * self.t / self.pickands
+        # The mass on curve k is 1 / sum_j max(p_j / p_k, q_j / q_k).
+        self._sorted_masses = q * self.t / self.pickands
 
     def masses(self) -> TensorVariable:
         """Return the mass on each component's curve, in the order of the exponents."""
-        return reordered(self._sorted_masses(), pt.argsort(self._order, axis=-1))
+        return reordered(self._sorted_masses, pt.argsort(self._order, axis=-1))
 
     def tau(self) -> TensorVariable:
         """Return Kendall's tau, which is also the singular mass."""
-        return self._sorted_masses().sum(axis=-1)
+        return self._sorted_masses.sum(axis=-1)
 
     def rho(self) -> TensorVariable:
         """Return Spearman's rho, 12 times the integral of (1 + A)**-2, less 3."""

@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.point import Point
-from pymc_liebscher.measures.arguments import bivariate
+from pymc_liebscher.measures.arguments import measure_of_pair
 from pymc_liebscher.measures.comonotonic import Spectrum
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
 from pymc_liebscher.measures.quadrature import integrate_square, interior
@@ -41,8 +41,7 @@ def kendall_tau(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVari
     >>> pml.kendall_tau(pml.KhoudrajiClayton.dist([2.0, 5.0], 0.3, 0.8)).eval().round(2)
     array([0.13, 0.19])
     """
-    copula, finish = bivariate(copula, pair)
-    return finish(tau(copula))
+    return measure_of_pair(tau, copula, pair)
 
 
 def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -52,18 +51,15 @@ def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVar
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
     TensorVariable
         A value in [-1, 1] for each set of parameters, as accurate as :func:`kendall_tau`.
     """
-    copula, finish = bivariate(copula, pair)
-    return finish(_rho(copula))
+    return measure_of_pair(_rho, copula, pair)
 
 
 def blomqvist_beta(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -73,18 +69,16 @@ def blomqvist_beta(copula: Any, *, pair: Sequence[int] | None = None) -> TensorV
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
     TensorVariable
         A value in [-1, 1] for each set of parameters.
     """
-    copula, finish = bivariate(copula, pair)
-    return finish(4 * pt.exp(copula.log_cdf(Point.from_u([0.5, 0.5], 2))) - 1)
+    medians = Point.from_u([0.5, 0.5], 2)
+    return measure_of_pair(lambda c: 4 * pt.exp(c.log_cdf(medians)) - 1, copula, pair)
 
 
 def tau(copula: Copula) -> TensorVariable:
@@ -113,7 +107,7 @@ def _rho(copula: Copula) -> TensorVariable:
     return sign * 12 * integrate_square(_rho_term, copula, copula.ridges())
 
 
-# Each integrand is taken relative to that of independence, whose measures are then exactly zero.
+# Each integrand has that of independence subtracted, so that independence gives exactly zero.
 
 
 def _independent(point: Point) -> TensorVariable:

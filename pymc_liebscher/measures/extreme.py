@@ -16,8 +16,9 @@ from pymc_liebscher.compiler import rowwise
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point
-from pymc_liebscher.measures.arguments import bivariate, probability
+from pymc_liebscher.measures.arguments import measure_of_pair, probability
 from pymc_liebscher.measures.quadrature import join_cuts, split_rule, sum_over_nodes
+from pymc_liebscher.numerics.logspace import NEARLY_ONE
 
 _PANEL_NODES = 48
 _NOT_EXTREME_VALUE = (
@@ -49,7 +50,7 @@ def integrate_directions(
     cuts = join_cuts([ratio / (1 + ratio) for ratio in ratios])
 
     def term(copula: Copula, t: TensorVariable, weights: TensorVariable) -> TensorVariable:
-        return weights * rowwise(integrand, copula, ray(pt.clip(t, 1e-15, 1 - 1e-15)))
+        return weights * rowwise(integrand, copula, ray(pt.clip(t, 1e-15, NEARLY_ONE)))
 
     return sum_over_nodes(term, copula, *split_rule(cuts, _PANEL_NODES, copula.batch_ndim))
 
@@ -63,12 +64,10 @@ def pickands_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None)
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
+    copula, pair
+        As for :func:`kendall_tau`.
     t : tensor_like
         Values in [0, 1]. They broadcast against the batch axes of the parameters.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
 
     Returns
     -------
@@ -79,12 +78,14 @@ def pickands_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None)
     ValueError
         If the copula is not max-stable. A family of your own is checked on evaluation.
     """
-    copula, finish = bivariate(copula, pair)
-    t = probability(t, "t")
+    return measure_of_pair(_pickands, copula, pair, probability(t, "t"))
+
+
+def _pickands(copula: Copula, t: TensorVariable) -> TensorVariable:
     if copula.is_max_stable is False:
         raise ValueError(_NOT_EXTREME_VALUE)
     value = -copula.log_cdf(ray(t))
     if copula.is_max_stable is None:
-        gaps = [pt.abs(copula.log_cdf(ray(t, length)) / length + value) for length in (0.1, 4.0)]
-        value = CheckAndRaise(ValueError, _NOT_EXTREME_VALUE)(value, pt.all(pt.add(*gaps) < 1e-9))
-    return finish(value)
+        errors = [pt.abs(copula.log_cdf(ray(t, length)) / length + value) for length in (0.1, 4.0)]
+        value = CheckAndRaise(ValueError, _NOT_EXTREME_VALUE)(value, pt.all(sum(errors) < 1e-9))
+    return value

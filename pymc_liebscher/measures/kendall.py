@@ -8,14 +8,14 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.archimedean import leading
 from pymc_liebscher.core.compiled import log_cdf, log_prob
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point
-from pymc_liebscher.measures.arguments import bivariate, probability
+from pymc_liebscher.measures.arguments import measure_of_pair, probability
 from pymc_liebscher.measures.concordance import tau
-from pymc_liebscher.measures.quadrature import interior, join_cuts, split_rule, trusted
+from pymc_liebscher.measures.quadrature import interior, join_cuts, nan_if_inexact, split_rule
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import TINY, log_add
 from pymc_liebscher.numerics.roots import solve_increasing
 
@@ -35,12 +35,10 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
+    copula, pair
+        As for :func:`kendall_tau`.
     t : tensor_like
         Levels in [0, 1]. They broadcast against the batch axes of the parameters.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
 
     Returns
     -------
@@ -49,8 +47,10 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
         its level curve, with an error under 1e-4 and no gradient. Where the curve could hide a
         jump the integral checks itself, and warns and gives NaN if it fails.
     """
-    copula, finish = bivariate(copula, pair)
-    t = probability(t, "t")
+    return measure_of_pair(_kendall_function, copula, pair, probability(t, "t"))
+
+
+def _kendall_function(copula: Copula, t: TensorVariable) -> TensorVariable:
     level = interior(t)
     if (closed := copula.kendall_excess(level)) is not None:
         excess = closed
@@ -60,7 +60,7 @@ def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) 
         excess = _along_level_curve(copula, pt.minimum(level.x, _DEEPEST) + copula.batch_zeros())
     # Only a singular curve can carry mass where C = 0.
     excess = pt.switch(t > 0, excess, 0.0) if copula.has_density else excess
-    return finish(pt.clip(t + excess, 0.0, 1.0))
+    return pt.clip(t + excess, 0.0, 1.0)
 
 
 def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
@@ -78,7 +78,8 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
         even = np.linspace(0, 1, (_PANELS_IF_UNKNOWN if unknown else 2) + 1)[1:-1]
         cuts.append(pt.constant(leading(even, depth)))
     position, weights = split_rule(join_cuts(cuts), _PANEL_NODES, depth.ndim)
-    z, weights = depth * (2 * pt.clip(position, 1e-14, 1 - 1e-14) - 1), depth * 2 * weights
+    position = pt.clip(position, 1e-14, np.float64(1 - 1e-14))
+    z, weights = depth * (2 * position - 1), depth * 2 * weights
 
     def point(shift: TensorVariable) -> Point:
         return Point(Coordinate.from_x(shift + pt.maximum(side, 0.0)) for side in (z, -z))
@@ -90,8 +91,9 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
     excess = (pt.exp(log_a) * dx).sum(axis=0)
     if not unknown and all(ridge.rising or ridge.log_density is None for ridge in known):
         return excess
-    # A jump may lie between two cuts. It shows in the steps of u, which must add up to 1 - t.
-    return trusted(excess, error=pt.abs((pt.exp(-u.x) * dx).sum(axis=0) + pt.expm1(-depth)))
+    # The integrand may jump between two cuts. The same rule would then miss that the steps of u
+    # along the curve add up to 1 - t.
+    return nan_if_inexact(excess, error=pt.abs((pt.exp(-u.x) * dx).sum(axis=0) + pt.expm1(-depth)))
 
 
 def _solve(function: Callable[[TensorVariable], TensorVariable], upper: Any) -> TensorVariable:
@@ -119,6 +121,5 @@ def _crossings(copula: Copula, ridge: Ridge, depth: TensorVariable) -> TensorVar
         x = peak + reach * _solve(lambda s: excess(peak + s * reach), pt.ones_like(reach))
     z = x - point(x)[1].x
     fraction = pt.clip((1 + z / pt.maximum(depth, TINY)) / 2, 0.0, 1.0)
-    return disconnected_grad(
-        pt.specify_shape(fraction, (1 if ridge.rising else 2, *depth.type.shape))
-    )
+    shape = (1 if ridge.rising else 2, *depth.type.shape)
+    return disconnected_grad(pt.specify_shape(fraction, shape))

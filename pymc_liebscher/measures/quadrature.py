@@ -17,7 +17,7 @@ from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.numerics.alarm import WarnIfNaN
-from pymc_liebscher.numerics.logspace import TINY
+from pymc_liebscher.numerics.logspace import NEARLY_ONE, TINY
 from pymc_liebscher.numerics.quadrature import unit_rule
 
 # Up to this many copulas are integrated in one pass. More take a loop, which bounds the memory.
@@ -72,7 +72,7 @@ def join_cuts(cuts: Sequence[TensorVariable]) -> TensorVariable | None:
 
 def interior(u: TensorVariable) -> Coordinate:
     """Keep a node off the edges, where a panel of zero width would put it."""
-    x = -pt.log(pt.clip(u, TINY, 1 - 1e-15))
+    x = -pt.log(pt.clip(u, TINY, NEARLY_ONE))
     return Coordinate(x, pt.log(x))
 
 
@@ -85,7 +85,7 @@ def sum_over_nodes(
     if None not in shape and math.prod(shape) <= SMALL_BATCH:
         return term(copula, *tensors).sum(axis=0)
 
-    # Indexing by a counter, not passing sequences, keeps Scan from hoisting the work back out.
+    # Given the arrays as sequences, Scan would move the work out of the loop, and save no memory.
     def step(index: TensorVariable, *inner: TensorVariable) -> TensorVariable:
         rows = [tensor[index][None] for tensor in inner[: len(tensors)]]
         return term(copula.with_parameters(inner[len(tensors) :]), *rows)[0]
@@ -103,12 +103,11 @@ def integrate_square(
     integrand: Callable[[Copula, Point], TensorVariable], copula: Copula, along: Sequence[Ridge]
 ) -> TensorVariable:
     """Integrate over v between the given ridges, and then over u."""
-    # Where two ridges cross, the outer integrand has a kink. Powers of u never do.
-    crossing = len(along) > 1 and not all(ridge.is_power for ridge in along)
-    u, weights = unit_rule(
-        _OUTER_NODES_IF_CROSSING if crossing else _OUTER_NODES, copula.batch_ndim
-    )
-    first = _exact(u[None])
+    # Where two ridges cross, the outer integrand has a kink. Powers of u never cross.
+    crossing = len(along) > 1 and any(ridge.power is None for ridge in along)
+    count = _OUTER_NODES_IF_CROSSING if crossing else _OUTER_NODES
+    u, weights = unit_rule(count, copula.batch_ndim)
+    first = Coordinate.from_u(u[None])
     cuts = join_cuts([pt.exp(-ridge.height(first).x) for ridge in along])
 
     def inner_integral(
@@ -119,7 +118,7 @@ def integrate_square(
         total = (weights * widths * rowwise(integrand, copula, point)).sum(axis=0)
         if not any(ridge.searched for ridge in along):
             return total
-        # The derivative of C by v integrates to u.
+        # Searched ridges may have missed something, so test the rule: dC/dv integrates to u.
         known = (widths * pt.exp(log_prob(copula, point, (BELOW, AT)))).sum(axis=0)
         return pt.stack([total, pt.abs(known - pt.exp(-x)) * weights], axis=1)
 
@@ -127,13 +126,9 @@ def integrate_square(
     result = sum_over_nodes(inner_integral, copula, -np.log(u), weights, *by_node)
     if not any(ridge.searched for ridge in along):
         return result
-    # Tau is four times its integral.
-    return trusted(result[0], error=5 * result[1])
+    # Tau is four times its integral, and so is its error; a fifth time is for safety.
+    return nan_if_inexact(result[0], error=5 * result[1])
 
 
-def trusted(value: TensorVariable, error: TensorVariable) -> TensorVariable:
+def nan_if_inexact(value: TensorVariable, error: TensorVariable) -> TensorVariable:
     return WarnIfNaN(_FAILED)(pt.switch(error <= TOLERANCE, value, np.nan))
-
-
-def _exact(u: np.ndarray) -> Coordinate:
-    return Coordinate(pt.constant(-np.log(u)), pt.constant(np.log(-np.log(u))))

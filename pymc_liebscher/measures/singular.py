@@ -7,20 +7,19 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.construction.liebscher import Liebscher
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Point, stack_last
-from pymc_liebscher.measures.arguments import bivariate, point_of_square
+from pymc_liebscher.measures.arguments import measure_of_pair, point_of_square
 from pymc_liebscher.measures.comonotonic import Spectrum, reordered, singular_part
 from pymc_liebscher.measures.quadrature import interior, sum_over_nodes
 from pymc_liebscher.numerics.logspace import TINY, as_float
 from pymc_liebscher.numerics.quadrature import unit_rule
 
-# The integrand has a kink wherever another curve crosses, so the rule is fine.
+# The integrand has a kink wherever another curve crosses, so the rule needs many nodes.
 _NODES = 384
-# Ratios this close, relatively, differ by rounding only.
-_SAME_RATIO = 1e-12
+# A smaller relative difference between two ratios is taken for rounding.
+_SAME_RATIO = np.float64(1e-12)
 
 
 class SingularCurves(NamedTuple):
@@ -37,19 +36,15 @@ def singular_mass(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVa
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
     TensorVariable
         A value in [0, 1] for each set of parameters.
     """
-    copula, finish = bivariate(copula, pair)
-    mass = as_float(0.0) if copula.has_density else _masses(copula).sum(axis=-1)
-    return finish(mass)
+    return measure_of_pair(lambda c: _masses(c).sum(axis=-1), copula, pair)
 
 
 def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> SingularCurves:
@@ -57,10 +52,8 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
@@ -74,17 +67,8 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
     ValueError
         If a rotation, or a link that is not a power, gives the curves another shape.
     """
-    copula, finish = bivariate(copula, pair)
-    ratios = _ratios(copula)
-    if copula.has_density:
-        masses = ratios
-    else:
-        ratios, masses = pt.broadcast_arrays(ratios, _masses(copula))
-        order = pt.argsort(ratios, axis=-1)
-        ratios, masses = reordered(ratios, order), reordered(masses, order)
-        masses = _merged(ratios, masses)
-    zeros = finish(as_float(0.0))[..., None]
-    return SingularCurves(ratios + zeros, masses + zeros)
+    both = measure_of_pair(_ratios_and_masses, copula, pair, ndim=2)
+    return SingularCurves(both[..., 0, :], both[..., 1, :])
 
 
 def singular_region(
@@ -99,22 +83,17 @@ def singular_region(
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
+    copula, pair
+        As for :func:`kendall_tau`.
     value : tensor_like
         Points (u, v) of the unit square, along a last axis.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
 
     Returns
     -------
     TensorVariable
         Integers from 0 to the number of curves.
     """
-    copula, finish = bivariate(copula, pair)
-    u, v = point_of_square(value)
-    count = (v[..., None] <= u[..., None] ** _ratios(copula)).sum(axis=-1)
-    return finish(count).astype("int64")
+    return measure_of_pair(_region, copula, pair, *point_of_square(value)).astype("int64")
 
 
 def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -122,20 +101,15 @@ def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) 
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    value : tensor_like
-        Points (u, v) of the unit square, along a last axis.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, value, pair
+        As for :func:`singular_region`.
 
     Returns
     -------
     TensorVariable
         At (1, 1) it is :func:`singular_mass`.
     """
-    copula, finish = bivariate(copula, pair)
-    return finish(_singular_cdf(copula, *point_of_square(value)))
+    return measure_of_pair(_singular_cdf, copula, pair, *point_of_square(value))
 
 
 def absolutely_continuous_cdf(
@@ -145,22 +119,15 @@ def absolutely_continuous_cdf(
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    value : tensor_like
-        Points (u, v) of the unit square, along a last axis.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, value, pair
+        As for :func:`singular_region`.
 
     Returns
     -------
     TensorVariable
         The copula's cdf less :func:`singular_cdf`.
     """
-    copula, finish = bivariate(copula, pair)
-    u, v = point_of_square(value)
-    cdf = pt.exp(copula.log_cdf(Point((interior(u), interior(v)))))
-    return finish(pt.maximum(cdf - _singular_cdf(copula, u, v), 0.0))
+    return measure_of_pair(_continuous_cdf, copula, pair, *point_of_square(value))
 
 
 def trace_curves(copula: Copula, u: Any) -> tuple[TensorVariable, TensorVariable]:
@@ -183,30 +150,37 @@ def _curves(copula: Copula) -> list[Ridge]:
 
 
 def _ratios(copula: Copula) -> TensorVariable:
-    if not all(curve.is_power for curve in _curves(copula)):
+    powers = [curve.power for curve in _curves(copula)]
+    if any(power is None for power in powers):
         raise ValueError(
             "The singular curves of this copula are not of the form v = u ** ratio, because it is "
             "rotated or has a link that is not a power. Pass the copula before its rotation, or "
             "use singular_mass and singular_cdf, which hold for curves of any shape."
         )
+    return stack_last(map(as_float, powers)) if powers else as_float([])
+
+
+def _region(copula: Copula, u: TensorVariable, v: TensorVariable) -> TensorVariable:
+    return (v[..., None] <= u[..., None] ** _ratios(copula)).sum(axis=-1)
+
+
+def _ratios_and_masses(copula: Copula) -> TensorVariable:
+    """Sort the curves by ratio, and move the masses of equal ratios to the first of them."""
     if copula.has_density:
-        return as_float([])
-    if not isinstance(copula, Liebscher):
-        return as_float([1.0])
-    columns = [k for k, part in enumerate(copula.components) if not part.has_density]
-    p, q = (copula.exponents[..., j, :][..., columns] for j in range(2))
-    return pt.switch(q > 0, p / pt.switch(q > 0, q, 1.0), np.inf)
-
-
-def _merged(ratios: TensorVariable, masses: TensorVariable) -> TensorVariable:
-    """Move the masses of a run of equal ratios to the first of them."""
+        return as_float([[], []])
+    ratios, masses = pt.broadcast_arrays(_ratios(copula), _masses(copula))
+    order = pt.argsort(ratios, axis=-1)
+    ratios, masses = reordered(ratios, order), reordered(masses, order)
     rises = ratios[..., 1:] > ratios[..., :-1] * (1 + _SAME_RATIO)
     first = pt.concatenate([pt.ones_like(ratios[..., :1], dtype="bool"), rises], axis=-1)
     run = pt.cumsum(first.astype("int64"), axis=-1)
-    return first * (pt.eq(run[..., :, None], run[..., None, :]) * masses[..., None, :]).sum(axis=-1)
+    merged = (pt.eq(run[..., :, None], run[..., None, :]) * masses[..., None, :]).sum(axis=-1)
+    return pt.stack([ratios, first * merged], axis=-2)
 
 
 def _masses(copula: Copula) -> TensorVariable:
+    if copula.has_density:
+        return as_float([])
     copula, _ = copula.unrotated()
     if (exponents := copula.comonotonic_exponents()) is not None:
         return Spectrum(exponents).masses()
@@ -221,6 +195,11 @@ def _density(curve: Ridge, u: TensorVariable) -> TensorVariable:
     assert curve.log_density is not None
     first = interior(u)
     return pt.exp(curve.log_density(Point((first, curve.height(first)))))
+
+
+def _continuous_cdf(copula: Copula, u: TensorVariable, v: TensorVariable) -> TensorVariable:
+    cdf = pt.exp(copula.log_cdf(Point((interior(u), interior(v)))))
+    return pt.maximum(cdf - _singular_cdf(copula, u, v), 0.0)
 
 
 def _singular_cdf(copula: Copula, u: TensorVariable, v: TensorVariable) -> TensorVariable:

@@ -6,8 +6,9 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.geometry import LOWER, UPPER, Corner
-from pymc_liebscher.measures.arguments import bivariate, not_negative
+from pymc_liebscher.measures.arguments import measure_of_pair, not_negative
 
 
 def lower_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
@@ -19,10 +20,8 @@ def lower_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> 
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
@@ -44,10 +43,8 @@ def upper_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> 
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, pair
+        As for :func:`kendall_tau`.
 
     Returns
     -------
@@ -71,18 +68,16 @@ def lower_tail_function(
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
+    copula, pair
+        As for :func:`kendall_tau`.
     x, y : tensor_like
         Not negative. They broadcast against the batch axes of the parameters.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
 
     Returns
     -------
     TensorVariable
     """
-    return _tail_function(copula, LOWER, x, y, pair)
+    return measure_of_pair(_tail_function, copula, pair, LOWER, x, y)
 
 
 def upper_tail_function(
@@ -97,24 +92,17 @@ def upper_tail_function(
 
     Parameters
     ----------
-    copula : TensorVariable
-        A copula's ``.dist()``, or a model variable that has a copula.
-    x, y : tensor_like
-        Not negative. They broadcast against the batch axes of the parameters.
-    pair : pair of int, optional
-        The two coordinates to describe. Required in more than two dimensions.
+    copula, x, y, pair
+        As for :func:`lower_tail_function`.
 
     Returns
     -------
     TensorVariable
     """
-    return _tail_function(copula, UPPER, x, y, pair)
+    return measure_of_pair(_tail_function, copula, pair, UPPER, x, y)
 
 
-def _tail_function(
-    copula: Any, corner: Corner, x: Any, y: Any, pair: Sequence[int] | None
-) -> TensorVariable:
-    copula, finish = bivariate(copula, pair)
+def _tail_function(copula: Copula, corner: Corner, x: Any, y: Any) -> TensorVariable:
     x, y = not_negative(x, "x"), not_negative(y, "y")
     tail = copula.tail(corner, x, y)
-    return finish(pt.zeros_like(x + y) if tail is None else tail)
+    return pt.zeros_like(x + y) if tail is None else tail

@@ -1,6 +1,7 @@
 """Small operations on PyTensor graphs."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from pytensor.gradient import grad
 from pytensor.graph.basic import Constant, Variable
@@ -21,6 +22,11 @@ def free_tensors(outputs: Sequence[Variable], argument: Variable) -> list[Variab
 def is_constant(variable: Variable) -> bool:
     """Whether a variable is computed from constants alone."""
     return all(isinstance(root, Constant) for root in ancestors([variable]) if root.owner is None)
+
+
+def leading(constants: Any, like: TensorVariable) -> Any:
+    """Give an array trailing axes, so that its own lie to the left of those of ``like``."""
+    return constants[(..., *[None] * like.ndim)]
 
 
 def elementwise_slope(value: TensorVariable, argument: TensorVariable) -> TensorVariable:

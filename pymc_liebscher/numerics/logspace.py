@@ -2,6 +2,9 @@
 
 Every branch of a ``switch`` gets an input on which it is well behaved: the gradient of the
 branch not taken is multiplied by zero, and zero times infinity is NaN.
+
+Under ``floatX="float32"``, PyTensor rounds a Python float to single precision. So throughout the
+package, a constant that would become 0, 1 or infinite is an ``np.float64``.
 """
 
 from functools import reduce
@@ -16,7 +19,7 @@ from pymc_liebscher.numerics.marks import marked, shortcut
 
 # Stands for log(0). It is finite, so that sums, differences and gradients of it are never NaN.
 LOG_ZERO = np.float64(-1e30)
-TINY = np.float64(1e-300)
+TINY, NEARLY_ONE = np.float64(1e-300), np.float64(1 - 1e-15)
 # Below exp(NEGLIGIBLE), a term vanishes beside 1 in double precision.
 NEGLIGIBLE = -37.0
 
@@ -27,14 +30,10 @@ def as_float(value: object) -> TensorVariable:
         try:
             value = np.array(value, dtype="float64")
         except (TypeError, ValueError):
-            value = pt.stack([as_float(entry) for entry in _entries(value)])
+            if not isinstance(value, list | tuple):
+                raise TypeError(f"Expected numbers or PyTensor variables, got {value!r}.") from None
+            value = pt.stack([as_float(entry) for entry in value])
     return pt.as_tensor_variable(value).astype("float64")
-
-
-def _entries(value: object) -> list | tuple:
-    if not isinstance(value, list | tuple):
-        raise TypeError(f"Expected numbers or PyTensor variables, got {value!r}.")
-    return value
 
 
 def safe_log(value: TensorVariable) -> TensorVariable:
@@ -49,7 +48,7 @@ def restore_infinity(log_value: TensorVariable) -> TensorVariable:
 
 
 def rarely_impossible(log_value: TensorVariable, impossible: Any = np.False_) -> TensorVariable:
-    """Do as ``restore_infinity`` where that is rare, and give minus infinity if ``impossible``."""
+    """Like ``restore_infinity``, but faster if few rows need it. ``impossible`` marks others."""
     impossible = (log_value < 1e-3 * LOG_ZERO) | impossible
     return shortcut(pt.switch(impossible, -np.inf, log_value), log_value, ~impossible)
 
@@ -88,9 +87,10 @@ def log_sum(terms: TensorVariable, axis: int) -> TensorVariable:
 
 def log_subtract(larger: TensorVariable, smaller: TensorVariable) -> TensorVariable:
     """Return log(exp(larger) - exp(smaller)), and LOG_ZERO where that is not positive."""
-    gap = smaller - larger
-    vanishes = gap >= 0
-    value = pt.switch(vanishes, LOG_ZERO, larger + log_complement(pt.switch(vanishes, -1.0, gap)))
+    log_ratio = smaller - larger
+    vanishes = log_ratio >= 0
+    log_rest = log_complement(pt.switch(vanishes, -1.0, log_ratio))
+    value = pt.switch(vanishes, LOG_ZERO, larger + log_rest)
     return marked(value, "log_subtract", as_float(larger), as_float(smaller))
 
 

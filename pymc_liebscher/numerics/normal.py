@@ -4,6 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.logspace import LOG_ZERO, TINY, as_float, log_add, log_complement
 from pymc_liebscher.numerics.marks import marked, with_slopes
 from pymc_liebscher.numerics.positive import Positive
@@ -68,31 +69,31 @@ def log_bivariate_ndtr(h: TensorVariable, k: TensorVariable, rho: TensorVariable
     """
     a, b = (h + k) ** 2 / 8 + 1e-30, (h - k) ** 2 / 8 + 1e-30
     y_end = (1 + rho) / (1 - rho)
-    # Starting at r = -1 avoids a subtraction, but has a kink at h = -k, where r = 0 serves.
+    # For a negative rho, integrating up from r = -1 avoids a subtraction. But the cdf at r = -1
+    # has a kink at h = -k, so near that line the integral starts from r = 0 too.
     from_zero = (rho >= 0) | (a < 0.01 * y_end)
     y_start = pt.switch(from_zero, 1.0, TINY)
 
     lower, upper = pt.switch(h < k, h, k), pt.switch(h < k, k, h)
     log_lower = log_ndtr(lower)
     overlap = ~from_zero & (h + k > 0)
-    log_gap = log_complement(pt.switch(overlap, log_ndtr(-upper) - log_lower, -1.0))
+    log_share = log_complement(pt.switch(overlap, log_ndtr(-upper) - log_lower, -1.0))
     log_start = pt.switch(
-        from_zero, log_lower + log_ndtr(upper), pt.switch(overlap, log_lower + log_gap, LOG_ZERO)
+        from_zero, log_lower + log_ndtr(upper), pt.switch(overlap, log_lower + log_share, LOG_ZERO)
     )
 
     y_peak = pt.clip(pt.sqrt(a / b), pt.minimum(y_start, y_end), pt.maximum(y_start, y_end))
     least = a / y_peak + b * y_peak
-    level = (least + _DEPTH) * (1 + 1e-14)
+    level = (least + _DEPTH) * np.float64(1 + 1e-14)
     reach = level + pt.sqrt(level**2 - 4 * a * b)
     start, end = (pt.log(pt.clip(y, 2 * a / reach, reach / (2 * b))) for y in (y_start, y_end))
 
-    expand = (slice(None),) + (None,) * start.ndim
-    root = pt.exp(start / 2 + (end - start) * ((_NODES + 1) / 4)[expand])
+    root = pt.exp(start / 2 + (end - start) * leading((_NODES + 1) / 4, start))
     y = root * root
     inverse = 1 / (y * (1 + y))
     exponent = least - a * (1 + y) * inverse - b * y
     integrand = pt.exp(pt.switch(exponent > 1, 1.0, exponent)) * (root * (y * inverse))
-    integral = (end - start) * (integrand * (_WEIGHTS / (4 * np.pi))[expand]).sum(axis=0)
+    integral = (end - start) * (integrand * leading(_WEIGHTS / (4 * np.pi), start)).sum(axis=0)
     log_scale = -a - b - least
     shift = log_add(log_start, log_scale)
     value = shift + pt.log(pt.exp(log_start - shift) + integral * pt.exp(log_scale - shift) + TINY)

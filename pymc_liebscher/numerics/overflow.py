@@ -1,4 +1,4 @@
-"""A user's elementwise formula: made stable where that is easy, and watched where it is not."""
+"""A user's elementwise formula: rewritten to avoid overflow, and checked for what remains."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -13,7 +13,7 @@ from pymc_liebscher.numerics.logspace import log_add, softplus
 
 # The operand through which each operation could turn an overflow into an ordinary number.
 _WATCHED = {pt.true_div: 1, pt.reciprocal: 0, pt.log: 0, pt.log1p: 0, pt.pow: 0, pt.sqrt: 0}
-# A zero from one of these has underflowed. From a difference or a maximum it is meant.
+# A zero that comes from one of these is an underflow. From any other operation it may be exact.
 _NEVER_ZERO = (pt.exp, pt.add, pt.pow)
 _LARGEST_SQUARED, _LARGEST = np.float64(1e150), np.float64(1e300)
 
@@ -51,10 +51,10 @@ def overflows(
 ) -> TensorVariable:
     """Whether a value on the way to the output has left the range in which it can be trusted.
 
-    With ``slopes`` that range is narrower, since derivatives by the ``point`` form squares.
+    With ``slopes`` that range is narrower, since derivatives by the ``point`` square such values.
     """
     no = pt.constant(np.array(False))
-    reaches: dict[Variable, set] = {x: {x} for x in point}
+    depends_on: dict[Variable, set] = {x: {x} for x in point}
     lost: dict[Variable, TensorVariable] = {}
     for node in toposort([output], blockers=[*point, *others]):
         flags = [lost[x] for x in node.inputs if x in lost]
@@ -63,7 +63,7 @@ def overflows(
             flags = [condition | pt.switch(node.inputs[0], *branches)]
         if node.op in _WATCHED:
             x = node.inputs[_WATCHED[node.op]]
-            size, count = pt.abs(x), len(reaches.get(x, ()))
+            size, count = pt.abs(x), len(depends_on.get(x, ()))
             squared = slopes and count > (0 if node.op in (pt.true_div, pt.reciprocal) else 1)
             limit = _LARGEST_SQUARED if squared else _LARGEST
             flags.append(size > limit)
@@ -71,7 +71,7 @@ def overflows(
                 vanishes = size < 1 / limit
                 flags.append(vanishes if _op(x) in _NEVER_ZERO else vanishes & (size > 0))
         for y in node.outputs:
-            reaches[y] = set().union(*(reaches.get(x, ()) for x in node.inputs))
+            depends_on[y] = set().union(*(depends_on.get(x, ()) for x in node.inputs))
             if flags:
                 lost[y] = reduce(pt.or_, flags)
     return lost.get(output, no)

@@ -42,7 +42,7 @@ def stop_gradient(tensor: TensorVariable) -> TensorVariable:
 def stop_gradient_where(tensor: TensorVariable, where: TensorVariable) -> TensorVariable:
     """Drop the gradient ``where``, even if it is NaN.
 
-    For formulas that are not ours, and for which we know no harmless input.
+    This is for others' formulas, where no input is known to keep an unused branch finite.
     """
     return pt.switch(where, stop_gradient(tensor), tensor)
 
@@ -59,5 +59,6 @@ def _release(fgraph: Any, node: Apply) -> list[TensorVariable]:
 
 
 register_for_jax(StopGradient, _jax_stop_gradient)
-# After differentiation it only hinders fusion. JAX, which differentiates later, skips "inplace".
+# Once a graph is differentiated, the Op only hinders fusion, so it is removed. JAX differentiates
+# later and must keep it: the tag "inplace" is one whose rewrites JAX skips.
 optdb.register("pymc_liebscher_release", in2out(_release), "fast_run", "inplace", position=0.5)

@@ -12,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.numerics.graphs import leading
 from pymc_liebscher.numerics.normal import LOG_ROOT_TWO_PI, log_mills_ratio
 
 _STEPS = 12
@@ -71,19 +72,18 @@ class Student:
         """Return the score at which the cdf is p, from log(p) and log(1 - p)."""
         lower = log_p < log_rest
         log_tail = pt.maximum(pt.switch(lower, log_p, log_rest), -1e9)
-        # A parabola with the slope of the log-tail at 0, and its curvature far out.
+        # Start from the parabola that has the log-tail's slope at 0 and its curvature far out.
         fall = pt.maximum(-log_tail - np.log(2), 0.0)
         score = fall / (self.peak + pt.sqrt(self.peak**2 + self.nu / 2 * fall))
         for _ in range(3):
-            # From the root, one step of Halley's method has its first two derivatives too.
+            # Only the last step of Halley's method is differentiated: it gives two exact orders.
             score = disconnected_grad(score)
             y, tail = score**2, self._scaled_tail(score)
             shrinkage, small = _shrinkage(y), y < 1e-8
-            bend = pt.switch(
-                small, -0.5, (pt.exp(-y) / shrinkage**2 - 1) / pt.switch(small, 1.0, y)
-            )
+            curve = (pt.exp(-y) / shrinkage**2 - 1) / pt.switch(small, 1.0, y)
+            curve = pt.switch(small, -0.5, curve)
             excess, ratio = pt.log(tail) - self.nu / 2 * y - log_tail, tail * shrinkage / self.peak
-            score += excess * ratio / (1 + excess * (1 - (self.nu + bend) * score * ratio) / 2)
+            score += excess * ratio / (1 + excess * (1 - (self.nu + curve) * score * ratio) / 2)
         return pt.switch(lower, -score, score)
 
 
@@ -109,7 +109,7 @@ def split_growth(log_size: TensorVariable) -> tuple[TensorVariable, TensorVariab
 
 
 def score_of(ratio: TensorVariable, log_rest: TensorVariable | float = 0.0) -> TensorVariable:
-    """Return the score of t / sqrt(nu) = ratio exp(log_rest), as ``split_growth`` parts it."""
+    """Return the score of t / sqrt(nu) = ratio exp(log_rest); see ``split_growth``."""
     small = ratio**2 < 1e-16
     size = pt.sqrt(pt.log1p(pt.switch(small, 1.0, ratio) ** 2) + 2 * log_rest)
     return pt.switch(small, ratio, pt.switch(ratio < 0, -size, size))
@@ -118,7 +118,7 @@ def score_of(ratio: TensorVariable, log_rest: TensorVariable | float = 0.0) -> T
 def log_cdf_gain(
     first: TensorVariable, second: TensorVariable, rho: TensorVariable, nu: TensorVariable
 ) -> TensorVariable:
-    """Return the log of what the bivariate cdf at two scores has gained since rho = -1.
+    """Return the log of the bivariate cdf at two scores, less its value for rho = -1.
 
     By Plackett's identity that is an integral over the correlation r. With y = (1 + r) / (1 - r)
     it is one of (1 + a / y + b y)**(-nu / 2) sqrt(y) / (1 + y) over log(y), which is log-concave.
@@ -133,7 +133,7 @@ def log_cdf_gain(
     )
     least, peak = disconnected_grad(a / y_peak + b * y_peak), pt.log(y_peak)
 
-    # Either factor's fall bounds the range.
+    # The range ends where either factor of the integrand has fallen by exp(-_DEPTH).
     level = least + (1 + least) * pt.expm1(pt.minimum((2 * _DEPTH + pt.abs(peak)) / nu, LARGE))
     reach = level + pt.sqrt(pt.maximum(level**2 - 4 * a * b, 0.0))
     start = disconnected_grad(pt.maximum(pt.log(2 * a / reach), -pt.abs(peak) - 2 * _DEPTH))
@@ -143,11 +143,10 @@ def log_cdf_gain(
     # With log(y) = peak + unit sinh(t), the nodes crowd toward the peak.
     unit = disconnected_grad((end - start) / 4)
     low, high = (pt.arcsinh((edge - peak) / unit) for edge in (start, end))
-    expand = (slice(None),) + (None,) * high.ndim
-    growth = pt.exp(low + (high - low) * ((_NODES + 1) / 2)[expand])
+    growth = pt.exp(low + (high - low) * leading((_NODES + 1) / 2, high))
     root_y = pt.exp(peak / 2 + unit / 4 * (growth - 1 / growth))
     y = root_y**2
     power = pt.exp(-nu / 2 * pt.log((1 + a / y + b * y) / (1 + least)))
-    terms = _WEIGHTS[expand] * (growth + 1 / growth) * power * root_y / (1 + y)
+    terms = leading(_WEIGHTS, high) * (growth + 1 / growth) * power * root_y / (1 + y)
     integral = (high - low) * unit / (8 * np.pi) * terms.sum(axis=0)
     return pt.log(integral) - nu / 2 * (top + pt.log(base * (1 + least)))

@@ -7,7 +7,7 @@ from scipy import stats
 import pymc_liebscher as pml
 from pymc_liebscher.core import compiled
 from pymc_liebscher.core.copula import AT, BELOW
-from pymc_liebscher.core.point import Point
+from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.distributions.variable import as_copula
 from tests import oracle
 from tests.cases import Library
@@ -104,3 +104,27 @@ def test_larger_densities_are_refused_but_draws_and_cdf_work():
         pml.Khoudraji("u", *arguments, observed=draws)
     with pytest.raises(ValueError, match="limit of 100"):
         pm.logp(pml.Khoudraji.dist(*arguments[:2]), pt.dvector())
+
+
+@pytest.mark.parametrize(
+    ("build", "error", "message"),
+    [
+        (lambda d: pml.Clayton.dist(2.0, d=d), ValueError, "limit of 100"),
+        (lambda d: pml.Rotated.dist(pml.Joe.dist(2.0, d=d), [True] * d), ValueError, "of 100"),
+        (lambda d: pml.copula_prior(f"Khoudraji-Frank, d={d}"), ValueError, "limit of 100"),
+        (lambda d: pml.copula_prior(f"Clayton x Gumbel, d={d}"), ValueError, "limit of 10:"),
+        (lambda d: pml.copula_prior(f"Gaussian, d={d}"), ValueError, "limit is d = 1000"),
+        (lambda d: pml.Comonotonic.dist(d=d), NotImplementedError, "no density"),
+    ],
+)
+def test_a_huge_dimension_is_refused_before_any_work_per_column(build, error, message, monkeypatch):
+    take, taken = Coordinate.__getitem__, []
+
+    def counted(self, index):
+        taken.append(index)
+        assert len(taken) < 10
+        return take(self, index)
+
+    monkeypatch.setattr(Coordinate, "__getitem__", counted)
+    with pm.Model(), pytest.raises(error, match=message):
+        pm.logp(build(100_000), np.full(100_000, 0.5))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pymc_liebscher.kernels.symmetry import reorder_ties, squared_gaps, swap_at_random
+from pymc_liebscher.kernels.symmetry import reorder_ties, squared_differences, swap_at_random
 
 
 def assert_frequencies(draws, weights):
@@ -16,14 +16,14 @@ def assert_frequencies(draws, weights):
 
 
 @pytest.mark.parametrize("shift", [0, 4])
-def test_squared_gaps_follow_their_definition(shift):
+def test_squared_differences_follow_their_definition(shift):
     partner = np.random.default_rng(0).permutation(90)
     ends = np.array([(np.arange(90) // size + 1) * size for size in (9, 5)])
     rows = np.column_stack([np.arange(90), partner])
     corners = np.column_stack([ends[0], ends[1][partner]])
     corners = np.vstack([corners + np.array([step, -step]) for step in {shift, -shift}])
     direct, mirrored = ((rows < c[:, None]).all(-1).sum(1) for c in (corners, corners[:, ::-1]))
-    assert squared_gaps(partner, ends, shift) == np.sum((direct - mirrored) ** 2)
+    assert squared_differences(partner, ends, shift) == np.sum((direct - mirrored) ** 2)
 
 
 def test_swaps_have_the_law_found_by_enumeration():

@@ -1,4 +1,5 @@
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 import pytest
 from hypothesis import given
@@ -112,3 +113,15 @@ def test_other_shapes_of_curve_have_no_ratio():
     for copula in (SINGULAR["rotated-curves"](), root_links(minimum(), minimum())):
         with pytest.raises(ValueError, match="not of the form"):
             pml.singular_curves(copula)
+
+
+@pytest.mark.parametrize("shapes", [None, [0.9, 0.45]], ids=["alone", "in a product"])
+def test_the_curves_of_a_mixture_are_where_its_draws_lie(shapes):
+    parts = [pml.ComonotonicLiebscher.dist([[0.6, 0.4], [0.2, 0.8]]), pml.Comonotonic.dist()]
+    copula = pm.Mixture.dist([0.5, 0.3, 0.2], [*parts, pml.Clayton.dist(2.0)])
+    copula = pml.Khoudraji.dist(copula, shapes) if shapes else pml.marginal_copula(copula, [0, 1])
+    ratios, masses = evaluate(list(pml.singular_curves(copula)))
+    assert_allclose(ratios, np.array([0.5, 1, 3]) * (2 if shapes else 1))
+    u, v = simulate(copula).T[..., None]
+    assert_is_mean(masses, np.abs(u**ratios - v) < 1e-11)
+    assert evaluate(pml.singular_region(copula, [0.5, 0.5 ** ratios[1] * 0.99])) == 2

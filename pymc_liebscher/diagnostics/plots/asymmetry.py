@@ -63,22 +63,19 @@ def plot_asymmetry(
     else:
         observed = fit = Fit.of(source, var_name, model, progressbar).select(pair)
         point = Point(Coordinate.from_u(u) for u in (inner[:, None], inner))
-        [cdfs] = (
-            fit.without_margins()
-            .thinned(max_draws, "mix")
-            .over_draws(lambda sklar: [pt.exp(log_cdf(sklar.copula, point))], (len(inner),) * 2)
-        )
+        fit = fit.without_margins().thinned(max_draws, "mix")
+        [cdfs] = fit.over_draws(lambda s: [pt.exp(log_cdf(s.copula, point))], (len(inner),) * 2)
         cdf = cdfs.mean(axis=(0, 1))
-    gap = np.pad(cdf - cdf.T, 1)
-    limit = max(gap.max(), _SMALLEST_LIMIT) if limit is None else limit
+    excess = np.pad(cdf - cdf.T, 1)
+    limit = max(excess.max(), _SMALLEST_LIMIT) if limit is None else limit
 
     ax = panel(ax)
     mesh = ax.pcolormesh(
-        _GRID, _GRID, gap.T, cmap="RdBu_r", vmin=-limit, vmax=limit, shading="gouraud"
+        _GRID, _GRID, excess.T, cmap="RdBu_r", vmin=-limit, vmax=limit, shading="gouraud"
     )
     mesh.set_rasterized(True)
     ax.plot([0, 1], [0, 1], color="0.55", lw=0.8)
-    extend = "both" if gap.max() > limit else "neither"
+    extend = "both" if excess.max() > limit else "neither"
     # The bar takes its room from the panel, and enough of it for its labels too.
     ax.figure.colorbar(
         mesh, ax=ax, fraction=0.3, pad=0.04, shrink=0.7, label="C(u, v) - C(v, u)", extend=extend

@@ -56,9 +56,8 @@ def plot_kendall_function(
     Axes
     """
     observed = _read(idata, var_name, kind, model, progressbar).select(pair)
-    functions = RankedSample.kendall_function, _kendall_curves
-    curves = _curves(observed, functions, max_draws)
-    ax = _draw_band(ax, *curves, kind, ci_prob, difference)
+    curves = _curves(observed, RankedSample.kendall_function, _kendall_curves, max_draws)
+    ax = _draw_band(ax, curves, kind, ci_prob, difference)
     ax.set(xlabel="t", ylabel="K(t) less its median" if difference else "Kendall's function K(t)")
     ax.set_title(" and ".join(observed.titles), fontsize="medium", **PLAIN)
     if not difference:
@@ -96,9 +95,8 @@ def plot_pickands_function(
     Axes
     """
     observed = _read(idata, var_name, kind, model, progressbar).select(pair)
-    functions = RankedSample.pickands_function, _pickands_curves
-    curves = _curves(observed, functions, max_draws)
-    ax = _draw_band(ax, *curves, kind, ci_prob, difference)
+    curves = _curves(observed, RankedSample.pickands_function, _pickands_curves, max_draws)
+    ax = _draw_band(ax, curves, kind, ci_prob, difference)
     ax.set_xlabel("t, from {} (0) to {} (1)".format(*observed.titles), fontsize="medium", **PLAIN)
     ax.set_ylabel("A(t) less its median" if difference else "Pickands function A(t)")
     if not difference:
@@ -128,34 +126,26 @@ def _pickands_curves(fit: Fit) -> np.ndarray:
     return fit.over_draws(lambda s: [pickands_function(s.copula, _GRID)], _GRID.shape)[0][0]
 
 
-def _curves(
-    observed: Observed, functions: tuple[Callable, Callable], max_draws: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the data's curve and the model's, given the sample and the population function."""
-    of_sample, of_model = functions
+def _curves(observed: Observed, of_sample: Callable, of_model: Callable, count: int) -> np.ndarray:
+    """Return the data's curve, followed by those of ``count`` posterior draws or replicates."""
     if isinstance(observed, Fit):
-        curves = of_model(observed.thinned(max_draws, "refuse"))
+        others = of_model(observed.thinned(count, "refuse"))
     else:
-        curves = np.array([of_sample(sample, _GRID) for sample in observed.replicates(max_draws)])
-    return of_sample(observed.sample, _GRID), curves
+        others = [of_sample(sample, _GRID) for sample in observed.replicates(count)]
+    return np.array([of_sample(observed.sample, _GRID), *others])
 
 
 def _draw_band(
-    ax: Axes | None,
-    observed: np.ndarray,
-    curves: np.ndarray,
-    kind: str,
-    ci_prob: float | None,
-    difference: bool,
+    ax: Axes | None, curves: np.ndarray, kind: str, ci_prob: float | None, difference: bool
 ) -> Axes:
     ci_prob, levels = credible_levels(ci_prob)
-    low, median, high = np.quantile(curves, levels, axis=0)
+    low, median, high = np.quantile(curves[1:], levels, axis=0)
     origin = median if difference else 0.0
     ax = panel(ax)
     label = f"{100 * ci_prob:g}% {kind} band"
     ax.fill_between(_GRID, low - origin, high - origin, color="C0", alpha=0.4, lw=0, label=label)
     ax.plot(_GRID, median - origin, color="C0", lw=1)
-    ax.plot(_GRID, observed - origin, color=ink(), lw=1.3, label="data")
+    ax.plot(_GRID, curves[0] - origin, color=ink(), lw=1.3, label="data")
     ax.set_xlim(0, 1)
     return ax
 

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
 else:
     Axes = Any
 
-SCALES = ("uniform", "normal", "data")
 # Column names are the user's text: two dollar signs must not start a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PANEL_INCHES = 3.6
@@ -47,18 +46,12 @@ def ink() -> str:
     return mpl.rcParams["text.color"]
 
 
-def on_scale(u: np.ndarray, scale: str) -> np.ndarray:
-    from scipy.special import ndtri
-
-    return ndtri(u) if scale == "normal" else u
-
-
 def scatter(ax: Axes, points: np.ndarray, color: Any, *, faint: bool = False) -> None:
     """Draw every column of ``points`` (2, n), with about the same amount of ink for any n."""
     x, y = points
     n = len(x)
     box = ax.get_window_extent()
-    room = min(box.width, box.height) ** 2 / ax.figure.dpi**2 / n  # square inches a point
+    room = min(box.width, box.height) ** 2 / ax.figure.dpi**2 / n  # square inches per point
     area = float(np.clip(650 * room, 0.8, 12))
     alpha = float(np.clip(1500 * room, 0.03, 0.65)) * (0.5 if faint else 1)
     ax.scatter(x, y, s=area, color=color, alpha=alpha, lw=0, rasterized=n > _VECTOR_POINTS)

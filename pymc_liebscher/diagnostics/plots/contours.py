@@ -110,7 +110,7 @@ def plot_environmental_contour(
 
 
 def _share_inside(polygons: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a grid, and the share of polygons around each node; beyond it, under ``least``."""
+    """Return a grid, and the share of polygons that hold each node. Off it, under ``least`` do."""
     low = np.quantile(polygons.min(axis=1), least / 2, axis=0, method="lower")
     high = np.quantile(polygons.max(axis=1), 1 - least / 2, axis=0, method="higher")
     x, y = np.linspace(low, high, _PIXELS).T

@@ -1,32 +1,24 @@
 """Contours of the posterior mean density."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
+from scipy.special import ndtr
 
 from pymc_liebscher.core.compiled import log_density
 from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.diagnostics.plots.canvas import (
-    SCALES,
-    Axes,
-    ink,
-    label_pair,
-    legend,
-    panel,
-    scatter,
-)
-from pymc_liebscher.diagnostics.plots.samples import observed_points
+from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legend, panel, scatter
+from pymc_liebscher.diagnostics.plots.samples import SCALES, observed_points
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.options import check_choice
 
 _SCORES = np.linspace(-3.5, 3.5, 101)
-_LEVELS = np.array([NormalDist().cdf(z) for z in _SCORES])
+_LEVELS = ndtr(_SCORES)
 _MASSES = np.array([0.95, 0.8, 0.5, 0.25])
 
 

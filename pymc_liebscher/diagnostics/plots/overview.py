@@ -12,7 +12,7 @@ from pymc_liebscher.diagnostics.symmetry import Seed
 from pymc_liebscher.fits.observed import Observed
 
 _LEVEL = 0.05
-# The default number of replicates times their rows stays below this, as each is tested.
+# Each replicate takes a symmetry test, so by default they hold at most this many rows in all.
 _ROW_BUDGET = 1_000_000
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 import xarray as xr
+from scipy.special import expit, logit
 
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.data.table import Pair
@@ -22,7 +23,7 @@ from pymc_liebscher.options import check_choice, credible_levels
 from pymc_liebscher.progress import progress
 
 _NODES = 70
-# The grid reaches marginal periods this many times the longest contour's.
+# The grid ends at a marginal return period this many times as long as the longest one asked for.
 _REACH = 20
 _TITLES = {"and": "Both exceeded", "or": "Either exceeded", "kendall": "Kendall return periods"}
 
@@ -64,8 +65,6 @@ def plot_return_periods(
     -------
     Axes
     """
-    from scipy.special import expit, logit
-
     check_choice(kind, "kind", KINDS)
     ci_prob, levels = credible_levels(ci_prob)
     years = np.unique(np.asarray(periods, dtype=float))
@@ -105,7 +104,7 @@ def plot_return_periods(
         scatter(ax, points, ink(), faint=True)
     for k, target in enumerate(targets):
         low, median, high = np.quantile(np.log(target) - log_chance, levels, axis=-1)
-        # Not positive exactly where the interval holds the target.
+        # The product is negative where the credible interval holds the target.
         outside = low * high
         if outside.min() < 0:
             ax.contourf(*grids, outside, [outside.min(), 0], colors=f"C{k}", alpha=0.25)

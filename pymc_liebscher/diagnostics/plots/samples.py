@@ -5,31 +5,29 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.diagnostics.plots.canvas import (
-    SCALES,
-    ink,
-    label_pair,
-    on_scale,
-    panels,
-    scatter,
-    share_limits,
-)
+from pymc_liebscher.diagnostics.plots.canvas import ink, label_pair, panels, scatter, share_limits
 from pymc_liebscher.fits.observed import Observed, is_result
 from pymc_liebscher.options import check_choice, check_count
 
+SCALES = ("uniform", "normal", "data")
 MAX_COLUMNS = 8
 
 
+def _scaled(u: np.ndarray, scale: str) -> np.ndarray:
+    return ndtri(u) if scale == "normal" else u
+
+
 def observed_points(observed: Observed, scale: str) -> np.ndarray:
-    return observed.points if scale == "data" else on_scale(observed.sample.u, scale)
+    return observed.points if scale == "data" else _scaled(observed.sample.u, scale)
 
 
 def _replicated_points(observed: Observed, scale: str, count: int) -> list[np.ndarray]:
     if scale == "data":
         return [values.T for values in observed.replicated_values(count)]
-    return [on_scale(sample.u, scale) for sample in observed.replicates(count)]
+    return [_scaled(sample.u, scale) for sample in observed.replicates(count)]
 
 
 def plot_replicates(
