@@ -137,8 +137,10 @@ class Liebscher(Product):
             y = ridge.height(u.power(p)).x / pt.maximum(q, np.float64(1e-100))
             return Coordinate.from_x(pt.minimum(y, LARGEST_X))
 
-        power = None if ridge.power is None else divide_by_exponent(ridge.power * p, q)
-        return replace(ridge, height=height, power=power)
+        if (r := ridge.power) is not None:
+            # An infinite power stays infinite, also where p is zero.
+            r = divide_by_exponent(r * p, pt.switch(pt.isinf(r), 0.0, q))
+        return replace(ridge, height=height, power=r)
 
 
 class Khoudraji(Liebscher):

@@ -138,9 +138,9 @@ def _log_rest(x: Positive) -> TensorVariable:
 
 
 class Reflective(Bivariate):
-    """A family that holds the copulas of (U, 1 - V) and (1 - U, 1 - V) too.
+    """A family in which (1 - U, 1 - V) has the same copula, and (U, 1 - V) another member.
 
-    The latter is the copula itself. So the events with a side ABOVE follow from the other three.
+    So the three events with a side ABOVE follow from the other three.
     """
 
     @abstractmethod

@@ -41,7 +41,7 @@ class Composed(TwoParameter):
 
     @abstractmethod
     def tilted_inner(self, log_frailty: TensorVariable) -> Archimedean:
-        """Return the copula of a draw given the outer frailty V: its l is V l(s / V, t / V)."""
+        """Return the inner copula given the outer frailty V, with V l(s / V, t / V) for l(s, t)."""
 
     def _inside(self, u: Coordinate) -> Coordinate:
         """Return exp(-phi(u)), the inner copula's argument."""

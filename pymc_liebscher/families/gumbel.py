@@ -91,7 +91,7 @@ class Gumbel(ExtremeValueTails, Archimedean):
 
     def log_frailty(self, random: Randomness, size: Shape) -> TensorVariable:
         # Kanter's (1975) representation of the positive stable law.
-        angle, beta = np.float64(np.pi) * (1 - random.uniform(size)), one_minus_inverse(self.theta)
+        angle, beta = (1 - random.uniform(size)) * np.float64(np.pi), one_minus_inverse(self.theta)
         spread = safe_log(pt.sin(beta * angle)) - pt.log(random.exponential(size))
         return (
             pt.log(pt.sin(angle / self.theta))

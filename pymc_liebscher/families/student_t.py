@@ -1,6 +1,6 @@
 """Student's t copula, of a pair and with a correlation matrix.
 
-Given one variable, the other has a t law with nu + 1 degrees of freedom. Quantiles are fixed as the
+Given one variable, the other has a t law with nu + 1 degrees of freedom. Quantiles are held as the
 scores of ``numerics/student.py``.
 """
 

@@ -22,8 +22,8 @@ def _inverse(permutation: np.ndarray) -> np.ndarray:
 def squared_differences(partner: np.ndarray, ends: np.ndarray, shift: int) -> float:
     """Sum (n C(u, v) - n C(v, u))**2 over the rows, each moved to the end of its ties.
 
-    With a ``shift``, the sum is over two points beside each row: that many ranks toward the
-    diagonal in both columns, and as many away from it.
+    With a ``shift``, the sum is over two points beside each row: it moves that many ranks up
+    in one column and down in the other, and then the reverse.
     """
     n = len(partner)
     inverse = _inverse(partner)

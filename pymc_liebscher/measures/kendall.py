@@ -91,8 +91,8 @@ def _along_level_curve(copula: Copula, depth: TensorVariable) -> TensorVariable:
     excess = (pt.exp(log_a) * dx).sum(axis=0)
     if not unknown and all(ridge.rising or ridge.log_density is None for ridge in known):
         return excess
-    # The integrand may jump between two cuts. The same rule would then miss that the steps of u
-    # along the curve add up to 1 - t.
+    # The integrand may jump between two cuts. As a check, the same rule must find that u changes by
+    # 1 - t along the curve.
     return nan_if_inexact(excess, error=pt.abs((pt.exp(-u.x) * dx).sum(axis=0) + pt.expm1(-depth)))
 
 

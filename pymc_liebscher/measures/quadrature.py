@@ -126,7 +126,7 @@ def integrate_square(
     result = sum_over_nodes(inner_integral, copula, -np.log(u), weights, *by_node)
     if not any(ridge.searched for ridge in along):
         return result
-    # Tau is four times its integral, and so is its error; a fifth time is for safety.
+    # Tau is 4 times the integral, so its error is too. The factor 5 leaves a margin.
     return nan_if_inexact(result[0], error=5 * result[1])
 
 

@@ -3,8 +3,8 @@
 Every branch of a ``switch`` gets an input on which it is well behaved: the gradient of the
 branch not taken is multiplied by zero, and zero times infinity is NaN.
 
-Under ``floatX="float32"``, PyTensor rounds a Python float to single precision. So throughout the
-package, a constant that would become 0, 1 or infinite is an ``np.float64``.
+Under ``floatX="float32"``, PyTensor 2 rounds a Python float to single precision. So write a
+constant as an ``np.float64`` if that rounding would make it 0, 1 or infinite.
 """
 
 from functools import reduce
@@ -48,7 +48,7 @@ def restore_infinity(log_value: TensorVariable) -> TensorVariable:
 
 
 def rarely_impossible(log_value: TensorVariable, impossible: Any = np.False_) -> TensorVariable:
-    """Like ``restore_infinity``, but faster if few rows need it. ``impossible`` marks others."""
+    """Like ``restore_infinity``, also where ``impossible``, and faster if few rows need it."""
     impossible = (log_value < 1e-3 * LOG_ZERO) | impossible
     return shortcut(pt.switch(impossible, -np.inf, log_value), log_value, ~impossible)
 

@@ -76,7 +76,7 @@ class Student:
         fall = pt.maximum(-log_tail - np.log(2), 0.0)
         score = fall / (self.peak + pt.sqrt(self.peak**2 + self.nu / 2 * fall))
         for _ in range(3):
-            # Only the last step of Halley's method is differentiated: it gives two exact orders.
+            # Halley's method. Its last step alone has the right first and second derivatives.
             score = disconnected_grad(score)
             y, tail = score**2, self._scaled_tail(score)
             shrinkage, small = _shrinkage(y), y < 1e-8

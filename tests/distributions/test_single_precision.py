@@ -40,7 +40,7 @@ def test_draws_probabilities_and_tau_are_those_of_double_precision(name, single)
 
 def test_measures_stay_finite_where_a_node_reaches_an_edge(single):
     def answers():
-        copula = pml.Khoudraji.dist(pml.Gumbel.dist(3.0), [[0.5, 0.0], [0.0, 0.5], [1.0, 0.2]])
+        copula = pml.Khoudraji.dist(pml.Gumbel.dist(3.0), [[0.5, 0.0], [0.0, 0.0], [1.0, 0.2]])
         return evaluate([pml.kendall_tau(copula), pml.kendall_function(copula, [1.0, 0.0, 0.5])])
 
     assert_allclose(single(answers)(), answers(), **PRECISION)
@@ -60,9 +60,8 @@ def test_a_link_is_not_refused_for_the_rounding_of_its_constants(single):
 )
 def test_default_priors_enter_the_formulas_in_double_precision(name, single):
     with single, pm.Model():
-        assert {tensor.dtype for tensor in as_copula(pml.copula_prior(name)).parameters} == {
-            "float64"
-        }
+        parameters = as_copula(pml.copula_prior(name)).parameters
+    assert {tensor.dtype for tensor in parameters} == {"float64"}
 
 
 @pytest.mark.costly

@@ -125,3 +125,9 @@ def test_the_curves_of_a_mixture_are_where_its_draws_lie(shapes):
     u, v = simulate(copula).T[..., None]
     assert_is_mean(masses, np.abs(u**ratios - v) < 1e-11)
     assert evaluate(pml.singular_region(copula, [0.5, 0.5 ** ratios[1] * 0.99])) == 2
+
+
+def test_a_curve_on_the_edge_keeps_its_infinite_ratio_in_a_product():
+    parts = [pml.ComonotonicLiebscher.dist([[0.5, 0.5], [0.0, 1.0]]), pml.Independence.dist()]
+    copula = pml.Khoudraji.dist(pm.Mixture.dist([0.5, 0.5], parts), [0.0, 0.5])
+    assert_array_equal(evaluate(pml.singular_curves(copula).ratios), [0, np.inf])

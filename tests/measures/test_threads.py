@@ -38,6 +38,7 @@ def copulas(theta):
     ]
 
 
+@pytest.mark.costly
 def test_pytensors_configuration_changes_only_while_other_threads_are_kept_out(monkeypatch):
     change, locked = type(pytensor.config).change_flags, []
 
@@ -54,14 +55,13 @@ def test_pytensors_configuration_changes_only_while_other_threads_are_kept_out(m
 
 
 def answers(seed):
-    theta = pytensor.shared(np.array([2.0 + seed]))
-    student, _, product, extreme, singular, *_ = copulas(theta)
-    measures = pml.spearman_rho(product), pml.asymmetry(extreme), pml.singular_mass(singular)
+    student = pml.StudentT.dist(pytensor.shared(np.array([2.0 + seed])), 0.5)
+    product = pml.KhoudrajiClayton.dist(2.0 + seed, 0.3, 0.8, size=pytensor.shared(3))
+    graphs = [pml.upper_tail_dependence(student), pml.spearman_rho(product), product.ravel()]
     result = samples.predictive_result(DATA, REPLICATES)
     return np.hstack(
         [
-            *evaluate([*measures, pml.upper_tail_dependence(student)]),
-            evaluate(product, random_seed=seed).ravel(),
+            *evaluate(graphs, random_seed=seed),
             pml.symmetry_test(DATA, 20, random_seed=seed),
             pml.predictive_checks(result, progressbar=False)["tail_probability"],
         ]

@@ -110,7 +110,10 @@ def plot_environmental_contour(
 
 
 def _share_inside(polygons: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a grid, and the share of polygons that hold each node. Off it, under ``least`` do."""
+    """Return a grid, and the share of the polygons that contain each node.
+
+    The grid covers every point at which that share is ``least`` or more.
+    """
     low = np.quantile(polygons.min(axis=1), least / 2, axis=0, method="lower")
     high = np.quantile(polygons.max(axis=1), 1 - least / 2, axis=0, method="higher")
     x, y = np.linspace(low, high, _PIXELS).T
