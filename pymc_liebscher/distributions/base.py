@@ -45,13 +45,11 @@ class CopulaDistribution(pm.Continuous):
         )
         refuse_invalid_constants(copula)
         if observed is not None:
+            refuse_density_out_of_reach(copula)
             table = read_uniforms(observed, copula.d, dims)
             observed = observed if isinstance(observed, Variable) else table.values
             check_rows({"The copula": copula}, observed)
             refuse_perfect_dependence(copula, table.values, table)
-            if copula.has_density and (copula.d > MAX_DENSITY_DIMENSION or not copula.has_cdf):
-                # Raises now, rather than when sampling starts, if the density is out of reach.
-                copula.log_density(Point.from_u(pt.dvector(), copula.d))
             u = table.values.reshape(-1, copula.d)
             if (ranking := Ranking.from_values(u)).are_levels(u):
                 recommend_ranks(name, copula, ranking)
@@ -70,6 +68,12 @@ def refuse_invalid_constants(copula: Parametrised) -> None:
         holds = known_value(condition)
         if holds is not None and not holds.all():
             raise ParameterValueError(f"{rule}. Change the constant that was given.")
+
+
+def refuse_density_out_of_reach(copula: Copula) -> None:
+    """Raise before the data are read, not when sampling starts, if d is past a density's limit."""
+    if copula.has_density and (copula.d > MAX_DENSITY_DIMENSION or not copula.has_cdf):
+        copula.log_density(Point.from_u(pt.dvector(), copula.d))
 
 
 def check_name(name: Any, owner: str, *, has_dist: bool = True) -> None:

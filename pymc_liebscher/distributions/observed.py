@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import extract_obs_data, rvs_in_graph
+from pymc.pytensorf import extract_obs_data, floatX, rvs_in_graph
 from pytensor.graph.basic import Variable
 
 from pymc_liebscher.core.copula import Copula, Parametrised
@@ -84,6 +84,11 @@ def read_uniforms(observed: Any, d: int, dims: Any = None) -> Table:
             f"observed has values of exactly 0 or 1 ({locate(faulty)}), where a copula has no "
             "density. Divide ranks by n + 1, not n, as pml.pseudo_observations does."
         )
+    if (faulty := np.isin(floatX(values), (0, 1))).any():
+        raise ValueError(
+            f"observed has values that round to 0 or 1 in single precision ({locate(faulty)}). "
+            "Set PyTensor's floatX to 'float64'."
+        )
     if (faulty := np.isnan(values)).any():
         raise ValueError(
             f"observed has missing values ({locate(faulty)}). Drop incomplete rows first, with "
@@ -95,9 +100,7 @@ def read_uniforms(observed: Any, d: int, dims: Any = None) -> Table:
 
 def check_rows(trees: Mapping[str, Parametrised], observed: Any) -> None:
     """Refuse parameters that do not broadcast to the rows of an array or a tensor."""
-    rows = tuple(evaluate(observed.shape) if isinstance(observed, Variable) else observed.shape)[
-        :-1
-    ]
+    rows = (evaluate(observed.shape) if isinstance(observed, Variable) else observed.shape)[:-1]
     for name, tree in trees.items():
         for tensor, core_ndim in zip(tree.parameters, tree.parameter_ndims, strict=True):
             batch = tensor.type.shape[: tensor.ndim - core_ndim]

@@ -31,6 +31,7 @@ from pymc_liebscher.core.point import Point
 from pymc_liebscher.core.randomness import Randomness
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, core_shape
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
 class CopulaRV(LargeRandomVariable):
@@ -53,6 +54,7 @@ class CopulaRV(LargeRandomVariable):
         return copula_variable(copula, size=size, rng=rng, label=self.name)
 
 
+@one_at_a_time()
 def copula_variable(
     copula: Copula, size: Any = None, rng: Variable | None = None, label: str | None = None
 ) -> TensorVariable:

@@ -36,6 +36,7 @@ from pymc_liebscher.numerics.evaluation import LargeRandomVariable, current_valu
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.stop_gradient import stop_gradient
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 # The range of x = -log u in a draw. Only rounding can take one to an end of (0, 1).
 _INSIDE = 1e-17, 700.0
@@ -88,6 +89,7 @@ class JointRV(LargeRandomVariable):
         return joint_variable(sklar, censored, size, rng, self.record)
 
 
+@one_at_a_time()
 def joint_variable(
     sklar: Sklar,
     censored: TensorVariable,

@@ -10,10 +10,13 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import NoDensityError
-from pymc_liebscher.core.point import Point
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, column_position
-from pymc_liebscher.distributions.base import check_name, refuse_invalid_constants
+from pymc_liebscher.distributions.base import (
+    check_name,
+    refuse_density_out_of_reach,
+    refuse_invalid_constants,
+)
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.independence import Independence
@@ -98,6 +101,7 @@ class Ranks:
         dependence = as_copula(copula)
         if not dependence.has_density:
             raise NoDensityError
+        refuse_density_out_of_reach(dependence)
         d = dependence.d
         table = read_observed(observed, d, kwargs.get("dims"))
         if table.values.ndim != 2 or len(table.values) < 2:
@@ -116,8 +120,6 @@ class Ranks:
         check_rows(sklar.named_parts, table.values)
         refuse_invalid_constants(sklar)
         refuse_repeated_columns(sklar, table, by_ranks=True)
-        # Raises now, rather than when sampling starts, if the density is out of reach.
-        dependence.log_density(Point.from_u(pt.dvector(), d))
 
         kwargs["dims"] = labelled_dims(name, table, kwargs)
         ranks = RankLikelihood(ranking, dependence)

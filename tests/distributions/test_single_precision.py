@@ -74,3 +74,9 @@ def test_nuts_recovers_a_parameter(single):
         tau = pml.posterior_measure(pml.kendall_tau, "u", idata)
     assert idata.posterior["theta"].dtype == np.float32
     assert abs(tau.mean() - 0.6) < 4 * tau.std() < 0.1
+
+
+def test_data_that_would_round_to_one_are_refused():
+    refused = pytest.raises(ValueError, match="round to 0 or 1 in single precision")
+    with pytensor.config.change_flags(floatX="float32"), pm.Model(), refused:
+        pml.Clayton("u", 2.0, observed=[[0.2, 0.3], [0.5, 1 - 1e-9]])
