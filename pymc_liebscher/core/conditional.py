@@ -12,8 +12,10 @@ from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.roots import solve_increasing
 
-# Quantiles are sought for log-odds up to sinh of this, about a million.
-REACH = 14.5
+# The search for a quantile covers log-odds up to sinh(_REACH), about a million.
+_REACH = 14.5
+
+Levels = dict[int, Coordinate]
 
 
 def log_conditional(copula: Copula, event: Event, given: Event) -> TensorVariable:
@@ -28,8 +30,12 @@ def log_conditional(copula: Copula, event: Event, given: Event) -> TensorVariabl
     return pt.minimum(restore_infinity(joint) - log_probability(copula, given), 0.0)
 
 
+def log_conditional_cdf(copula: Copula, levels: Levels, given: Event) -> TensorVariable:
+    return log_conditional(copula, {j: Span(None, level) for j, level in levels.items()}, given)
+
+
 def conditional_level(copula: Copula, column: int, q: TensorVariable, given: Event) -> Coordinate:
-    """Return the q-quantile of one coordinate."""
+    """Return the q-quantile of one coordinate, to the last digit, also where its cdf jumps."""
     if not given:
         return Coordinate.from_u(q)
 
@@ -37,15 +43,12 @@ def conditional_level(copula: Copula, column: int, q: TensorVariable, given: Eve
         return Coordinate.from_logit(pt.sinh(y))
 
     def log_cdf(copula: Copula, y: TensorVariable, given: Event) -> TensorVariable:
-        return log_conditional(copula, {column: Span(None, level(y))}, given)
+        return log_conditional_cdf(copula, {column: level(y)}, given)
 
-    def excess(y: TensorVariable) -> TensorVariable:
-        # In more dimensions, the corners of the given intervals are too many to unroll.
-        whole = partial(rowwise, log_cdf) if len(given) == 1 else log_cdf
-        return whole(copula, y, given) - pt.log(q)
-
-    end = pt.full_like(q, REACH)
-    return level(solve_increasing(excess, -end, end))
+    # With more given, the corners of their intervals are too many for one compiled formula.
+    formula = partial(rowwise, log_cdf) if len(given) == 1 else log_cdf
+    end = pt.full_like(q, _REACH)
+    return level(solve_increasing(lambda y: formula(copula, y, given) - pt.log(q), -end, end))
 
 
 def randomised_cdf(
@@ -56,7 +59,7 @@ def randomised_cdf(
     def cdf(level: Coordinate | None, otherwise: float) -> TensorVariable:
         if level is None:
             return pt.full_like(uniform, otherwise)
-        return pt.exp(log_conditional(copula, {column: Span(None, level)}, given))
+        return pt.exp(log_conditional_cdf(copula, {column: level}, given))
 
     if isinstance(entry, Coordinate):
         return cdf(entry, 0.0)

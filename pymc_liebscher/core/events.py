@@ -19,10 +19,8 @@ from pymc_liebscher.numerics.marks import shortcut
 
 # Each interval doubles the work.
 MAX_INTERVALS = 8
-# A difference this much smaller than its terms has about five digits left.
-CANCELLED = 1e-11
-# One this much smaller has ten, and needs no better way.
-_AMPLE = 1e-5
+# A difference that is these shares of its terms has about five and about ten digits left.
+_CANCELLED, _AMPLE = 1e-11, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ def log_probability(copula: Copula, event: Event) -> TensorVariable:
         return log_density(copula, exact)
     if copula.d == 2:
         return rowwise(_in_the_plane, copula, entries)
-    # Only the cdf is known there, so every lower bound takes a difference.
+    # In more dimensions only the cdf is known, so every lower bound takes a difference.
     return _by_differences(copula, _closed(entries))
 
 
@@ -72,10 +70,10 @@ def _in_the_plane(copula: Copula, entries: list[Coordinate | Span]) -> TensorVar
     largest = corners[(0,) * count]
     share = reduce(lambda terms, _: terms[0] - terms[1], range(count), pt.exp(corners - largest))
     rounding = 1 - largest + sum(entry.x for entry in entries if isinstance(entry, Coordinate))
-    # A narrow cell cancels from any other corner too.
+    # The careful way cancels in a narrow cell too, so fewer digits are asked for there.
     spans = [entry for entry in entries if isinstance(entry, Span)]
     widths = [pt.minimum(s.lower.x - s.upper.x, 1.0) for s in spans if s.lower and s.upper]
-    least = pt.maximum(reduce(pt.mul, widths, np.float64(_AMPLE)), 10 * CANCELLED)
+    least = pt.maximum(reduce(pt.mul, widths, np.float64(_AMPLE)), 10 * _CANCELLED)
     return shortcut(careful, largest + pt.log(share), share > least * rounding)
 
 
@@ -87,9 +85,9 @@ def _by_differences(copula: Copula, entries: list[Coordinate | Span]) -> TensorV
     if not (count and copula.has_density):
         return difference
     largest, smallest = corners[(0,) * count], corners[(1,) * count]
-    # Terms close to 1 are known by their logs, and so to a precision that shrinks with those.
+    # The rounding error of a term near 1 shrinks with its logarithm.
     noise = largest + pt.log(pt.clip(-smallest, TINY, 1.0) + pt.abs(largest))
-    cancelled = disconnected_grad(difference < noise + np.log(CANCELLED))
+    cancelled = disconnected_grad(difference < noise + np.log(_CANCELLED))
     return pt.switch(cancelled, _quadrature(copula, entries, count), difference)
 
 
@@ -138,8 +136,7 @@ def _corners(
         if isinstance(entry, Coordinate):
             levels.append(entry)
             continue
-        ends = [end for end in (entry.upper, entry.lower) if end is not None]
-        if len(ends) == 2:
+        if len(ends := _levels(entry)) == 2:
             ndim -= 1
             ends = [_stack(ends if side is BELOW else ends[::-1], ndim)]
         impossible = is_zero(ends[0]) if side is BELOW else is_one(ends[0])
@@ -149,39 +146,35 @@ def _corners(
 
 
 def _quadrature(copula: Copula, entries: list[Coordinate | Span], count: int) -> TensorVariable:
-    """Integrate the density by a small Gauss-Legendre rule: intervals that cancel are narrow."""
+    """Integrate the density. Differences cancel only in narrow cells, so a few nodes serve."""
     nodes, weights = np.polynomial.legendre.leggauss({1: 8, 2: 4}.get(count, 2))
     ndim = _batch_ndim(copula, entries) + count
-    inner: list[Coordinate | Span] = []
-    log_weight = pt.zeros(())
-    for entry in entries:
-        if isinstance(entry, Span) and entry.lower is not None and entry.upper is not None:
+    inner, log_weight = list(entries), pt.zeros(())
+    for j, entry in enumerate(entries):
+        if isinstance(entry, Span) and _has_two_ends(entry):
             ndim -= 1
             shape = (-1,) + (1,) * ndim
             shares = [np.log((1 + sign * nodes) / 2).reshape(shape) for sign in (-1, 1)]
-            log_width = _log_width(entry)
-            level = weighted_mean(shares, [entry.lower, entry.upper])
-            inner.append(Coordinate.from_u(0.5).where(is_zero(level) | is_one(level), level))
-            log_weight = log_weight + np.log(weights / 2).reshape(shape) + log_width
-        else:
-            inner.append(entry)
+            level = weighted_mean(shares, _levels(entry)[::-1])
+            inner[j] = Coordinate.from_u(0.5).where(is_zero(level) | is_one(level), level)
+            log_weight = log_weight + np.log(weights / 2).reshape(shape) + _log_width(entry)
     sides = tuple(_sides(entry)[0] for entry in inner)
     terms = _corners(copula, inner, sides) + log_weight
     return reduce(lambda total, _: log_sum(total, axis=0), range(count), terms)
 
 
+def _levels(entry: Coordinate | Span) -> list[Coordinate]:
+    """Return an exact value, or the ends that an interval has, the upper one first."""
+    levels = (entry.upper, entry.lower) if isinstance(entry, Span) else (entry,)
+    return [level for level in levels if level is not None]
+
+
 def _has_two_ends(entry: Coordinate | Span) -> bool:
-    return isinstance(entry, Span) and entry.lower is not None and entry.upper is not None
+    return len(_levels(entry)) == 2
 
 
 def _batch_ndim(copula: Copula, entries: list[Coordinate | Span]) -> int:
-    levels = [
-        level
-        for entry in entries
-        for level in ((entry.lower, entry.upper) if isinstance(entry, Span) else (entry,))
-        if level is not None
-    ]
-    return max(copula.batch_ndim, *(level.x.ndim for level in levels))
+    return max(copula.batch_ndim, *(level.x.ndim for entry in entries for level in _levels(entry)))
 
 
 def _stack(levels: list[Coordinate], ndim: int) -> Coordinate:

@@ -37,7 +37,7 @@ def from_smaller_tail(log_tail: TensorVariable, is_lower: TensorVariable) -> Coo
 
 
 def from_log_hazard(log_hazard: TensorVariable) -> Coordinate:
-    """Return exp(-exp(log_hazard)), which does not overflow."""
+    """Return the level exp(-exp(log_hazard)), without overflow."""
     return Coordinate.from_log_x(pt.minimum(log_hazard, np.log(-LOG_ZERO)))
 
 

@@ -12,9 +12,9 @@ import xarray as xr
 
 from pymc_liebscher.data.table import column_position
 from pymc_liebscher.design.outlines import METHODS, directions
-from pymc_liebscher.design.periods import over_periods, prepared, require_density
+from pymc_liebscher.design.periods import continuous_draws, over_periods, require_density
 from pymc_liebscher.fits.exceedance import event_probabilities
-from pymc_liebscher.fits.finding import shifted
+from pymc_liebscher.fits.finding import allow_omitted_variable
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.options import check_choice, check_count
 
@@ -93,13 +93,13 @@ def environmental_contour(
     >>> pml.environmental_contour(None, sea, 50, events_per_year=2922, predictive=True).shape
     (360, 2)
     """
-    variable, years = shifted(variable, years)
-    fit = in_order(Fit.of(idata, variable, model, progressbar), order)
-    fit = prepared(fit, max_draws, "A contour")
+    variable, years = allow_omitted_variable(variable, years)
+    fit = ordered_columns(Fit.of(idata, variable, model, progressbar), order)
+    fit = continuous_draws(fit, max_draws, "A contour")
     return contour_of(fit, years, events_per_year, method, predictive, n_points)
 
 
-def in_order(fit: Fit, order: Sequence[Hashable] | None) -> Fit:
+def ordered_columns(fit: Fit, order: Sequence[Hashable] | None) -> Fit:
     """Choose the columns, in the order of conditioning."""
     columns = fit.labels if order is None else [order] if isinstance(order, str) else order
     positions = [

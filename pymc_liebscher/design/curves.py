@@ -10,9 +10,10 @@ import pymc as pm
 import xarray as xr
 
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.design.periods import Law, over_periods, prepared, require_density
+from pymc_liebscher.design.periods import continuous_draws, over_periods, require_density
+from pymc_liebscher.design.predictive import Law
 from pymc_liebscher.fits.exceedance import KINDS, event_probabilities
-from pymc_liebscher.fits.finding import shifted
+from pymc_liebscher.fits.finding import allow_omitted_variable
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.options import check_choice, check_count
 
@@ -61,11 +62,12 @@ def return_period_curve(
     >>> pml.return_period_curve(None, flood, [10, 100], kind="kendall").shape
     (1, 1, 2, 101, 2)
     """
-    variable, years = shifted(variable, years)
+    variable, years = allow_omitted_variable(variable, years)
     check_choice(kind, "kind", KINDS)
     check_count(n_points, "n_points", 2)
     probabilities = event_probabilities(years, events_per_year)
-    fit = prepared(Fit.of(idata, variable, model, progressbar).select(pair), max_draws, "A curve")
+    fit = Fit.of(idata, variable, model, progressbar).select(pair)
+    fit = continuous_draws(fit, max_draws, "A curve")
 
     def compute(law: Law, draws: np.ndarray, probability: float) -> list[np.ndarray]:
         return [_curve(law, draws, kind, probability)(np.linspace(-1, 1, n_points)[None])]
@@ -110,11 +112,11 @@ def design_event(
     >>> pml.design_event(None, flood, 100, predictive=True).values.round()
     array([1918., 1918.])
     """
-    variable, years = shifted(variable, years)
+    variable, years = allow_omitted_variable(variable, years)
     check_choice(kind, "kind", KINDS)
     probabilities = event_probabilities(years, events_per_year)
     fit = Fit.of(idata, variable, model, progressbar).select(pair)
-    fit = prepared(fit, max_draws, "A design event")
+    fit = continuous_draws(fit, max_draws, "A design event")
     require_density(fit, "The most likely point", "Choose one from `return_period_curve`.")
 
     def compute(law: Law, draws: np.ndarray, probability: float) -> list[np.ndarray]:

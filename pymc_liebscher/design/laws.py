@@ -4,30 +4,30 @@
 is a probability on the scale of the standard normal law, on which both tails keep their precision.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from pymc_liebscher.compiler import rowwise
-from pymc_liebscher.core.conditional import log_conditional
+from pymc_liebscher.core.conditional import log_conditional_cdf
 from pymc_liebscher.core.copula import Copula
-from pymc_liebscher.core.events import Span, log_probability
+from pymc_liebscher.core.events import log_probability
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.design.roots import find_roots
-from pymc_liebscher.fits.exceedance import KENDALL_FAILED, beyond_level_curve, passing
+from pymc_liebscher.fits.draws import Evaluator
+from pymc_liebscher.fits.exceedance import KENDALL_FAILED, level_probability
 from pymc_liebscher.fits.fit import Fit
-from pymc_liebscher.numerics.evaluation import numpy_function
+from pymc_liebscher.margins.base import Margin
+from pymc_liebscher.measures.kendall import kendall_function
+from pymc_liebscher.numerics.roots import find_roots
 
 # Beyond this score a tail probability underflows.
-FARTHEST = 37.0
+_FARTHEST = 37.0
 # Arrays of this size stay in the processor's cache.
 _BLOCK = 32_768
-# A curve ends where one column's share in its event has fallen to about this.
+# A curve ends where one of the two thresholds has about this much influence on its event.
 _CURVE_END = 0.01
 _KENDALL = "Kendall function"
 
@@ -37,30 +37,22 @@ class Laws:
 
     def __init__(self, fit: Fit) -> None:
         self.sklar, self.labels, self.count = fit.sklar, fit.labels, int(np.prod(fit.sizes))
-        self._parts = [*self.sklar.margins, self.sklar.copula]
         values = iter(fit.aligned(1))
-        of_copula = [next(values) for _ in self.sklar.copula.parameters]
-        self._values = [[next(values) for _ in m.parameters] for m in self.sklar.margins]
-        self._values.append(of_copula)
-        self._functions: dict[Hashable, Callable] = {}
+        copula, *margins = (
+            Evaluator(part, [next(values) for _ in part.parameters])
+            for part in (self.sklar.copula, *self.sklar.margins)
+        )
+        self._evaluators = [*margins, copula]
 
     def _evaluate(
         self, name: str, part: int, formula: Callable, draws: np.ndarray, *arrays: np.ndarray
     ) -> np.ndarray:
         """Evaluate ``formula(tree, *tensors)`` for a margin, or for the copula (part -1)."""
-        values, key = self._values[part], (name, part, len(arrays))
-        if key not in self._functions:
-            stand_ins = [pt.tensor(dtype=str(v.dtype), shape=(None, *v.shape[1:])) for v in values]
-            tensors = [pt.dmatrix() for _ in arrays]
-            output = formula(self._parts[part].with_parameters(stand_ins), *tensors)
-            self._functions[key] = numpy_function([*stand_ins, *tensors], output)
         shape = np.broadcast_shapes((len(draws), 1), *(array.shape for array in arrays))
         result, size = np.empty(shape), max(_BLOCK // shape[1], 1)
         for rows in (slice(start, start + size) for start in range(0, len(draws), size)):
-            result[rows] = self._functions[key](
-                *(v[draws[rows]] for v in values),
-                *(np.broadcast_to(array, shape)[rows] for array in arrays),
-            )
+            block = (np.broadcast_to(array, shape)[rows] for array in arrays)
+            result[rows] = self._evaluators[part]((name, len(arrays)), formula, draws[rows], *block)
         if np.isnan(result).any():
             owner = "copula" if part < 0 else f"margin of {self.labels[part]!r}"
             raise ValueError(
@@ -74,16 +66,17 @@ class Laws:
     def _of_copula(
         self, name: str, formula: Callable, draws: np.ndarray, scores: Sequence[np.ndarray]
     ) -> np.ndarray:
-        def on_levels(copula: Copula, *depths: TensorVariable) -> TensorVariable:
-            return formula(copula, dict(enumerate(map(Coordinate.from_x, depths))))
+        def on_levels(copula: Copula, *xs: TensorVariable) -> TensorVariable:
+            return formula(copula, dict(enumerate(map(Coordinate.from_x, xs))))
 
-        return self._evaluate(name, -1, partial(rowwise, on_levels), draws, *map(_depth, scores))
+        xs = map(_minus_log_u, scores)
+        return self._evaluate(name, -1, partial(rowwise, on_levels), draws, *xs)
 
     def quantile(self, j: int, draws: np.ndarray, score: np.ndarray) -> np.ndarray:
-        def formula(margin: Any, depth: TensorVariable) -> TensorVariable:
-            return margin.quantile(Coordinate.from_x(depth))
+        def formula(margin: Margin, x: TensorVariable) -> TensorVariable:
+            return margin.quantile(Coordinate.from_x(x))
 
-        return self._evaluate("quantile", j, formula, draws, _depth(score))
+        return self._evaluate("quantile", j, formula, draws, _minus_log_u(score))
 
     def score(self, j: int, draws: np.ndarray, value: np.ndarray) -> np.ndarray:
         return ndtri_exp(-self._evaluate("cdf", j, lambda m, x: m.tails(x).x, draws, value))
@@ -110,7 +103,7 @@ class Laws:
 
         def formula(copula: Copula, levels: dict) -> TensorVariable:
             j, level = levels.popitem()
-            return log_conditional(copula, {j: Span(None, level)}, levels)
+            return log_conditional_cdf(copula, {j: level}, levels)
 
         return self._of_copula("conditional cdf", formula, draws, scores)
 
@@ -118,6 +111,7 @@ class Laws:
         self, draws: np.ndarray, earlier: Sequence[np.ndarray], target: np.ndarray
     ) -> np.ndarray:
         """Return the next column's score where its conditional cdf has the score ``target``."""
+        # The bisection of ``conditional_level`` has more digits, and takes over twice as long.
         target, *earlier = np.broadcast_arrays(target, *earlier, draws[:, None])[:-1]
         if not earlier:
             return target
@@ -136,9 +130,7 @@ class Laws:
         return self._points(draws, scores)
 
     def _exceedance(self, draws: np.ndarray, kind: str, scores: Sequence[np.ndarray]) -> np.ndarray:
-        def formula(copula: Copula, levels: dict) -> TensorVariable:
-            return passing(copula, levels, kind, {})
-
+        formula = partial(level_probability, kind=kind, given={})
         return self._of_copula(f'"{kind}" probability', formula, draws, scores)
 
     def exceedance(self, draws: np.ndarray, kind: str, points: np.ndarray) -> np.ndarray:
@@ -152,11 +144,12 @@ class Laws:
         ``places`` run from -1 to 1 as the first column rises, and fix the difference of the scores.
         """
         corner = -ndtri(probability)
-        sign, reach = -1 if kind == "and" else 1, self._longest_gap(kind, probability)
+        sign, widest = -1 if kind == "and" else 1, self._widest_difference(kind, probability)
         # Strong dependence bends the curve sharply near its middle, so the points crowd there.
-        gap = reach * np.sinh(3 * places) / np.sinh(3) + np.zeros((len(draws), 1))
-        offsets = [sign * np.maximum(side * sign * gap, 0) for side in (1, -1)]
-        corner = np.broadcast_to(corner, gap.shape)
+        difference = widest * np.sinh(3 * places) / np.sinh(3) + np.zeros((len(draws), 1))
+        # The search is for the score nearer the curve's corner. The other lies this far from it.
+        offsets = [sign * np.maximum(side * sign * difference, 0) for side in (1, -1)]
+        corner = np.broadcast_to(corner, difference.shape)
 
         def excess(index: tuple, trial: np.ndarray) -> np.ndarray:
             scores = [(trial + offset[index])[:, None] for offset in offsets]
@@ -165,11 +158,11 @@ class Laws:
         nearer = _find_scores(excess, corner)
         return self._points(draws, [nearer + offset for offset in offsets])
 
-    def _longest_gap(self, kind: str, probability: np.ndarray) -> np.ndarray:
+    def _widest_difference(self, kind: str, probability: np.ndarray) -> np.ndarray:
         """Return the scores' difference at a curve's ends, which empirical margins may shorten."""
         reaches = np.array([getattr(margin, "reach", (0, 1)) for margin in self.sklar.margins])
         low, rest, corner = reaches[:, 0].max(), 1 - reaches[:, 1].min(), -ndtri(probability)
-        # Frechet's bounds keep a curve within ``known``, whatever the copula.
+        # By Frechet's bounds, a difference up to ``known`` stays within the data for any copula.
         if kind == "and":
             wanted = np.maximum(corner, 0) - ndtri(_CURVE_END)
             known = -ndtri(probability + low) - ndtri(low)
@@ -182,18 +175,17 @@ class Laws:
         """Return 1 - t, of shape (k, 1), where C(U, V) exceeds t with this probability."""
 
         def excess(index: tuple, trial: np.ndarray) -> np.ndarray:
-            beyond = self._evaluate(
-                _KENDALL, -1, beyond_level_curve, draws[index[0]], ndtr(trial)[:, None]
-            )
-            return ndtri(probability) - ndtri(beyond[:, 0])
+            t = ndtr(trial)[:, None]
+            below = self._evaluate(_KENDALL, -1, kendall_function, draws[index[0]], t)
+            return ndtri(probability) - ndtri(1 - below[:, 0])
 
         start = np.full((len(draws), 1), -ndtri(probability) - 0.5)
         return ndtr(-_find_scores(excess, start, tolerance=1e-7))
 
 
-def _depth(score: np.ndarray) -> np.ndarray:
-    return -log_ndtr(np.clip(score, -FARTHEST, FARTHEST))
+def _minus_log_u(score: np.ndarray) -> np.ndarray:
+    return -log_ndtr(np.clip(score, -_FARTHEST, _FARTHEST))
 
 
 def _find_scores(excess: Callable, start: np.ndarray, tolerance: float = 1e-9) -> np.ndarray:
-    return find_roots(excess, start, -FARTHEST, FARTHEST, longest_step=2.0, tolerance=tolerance)
+    return find_roots(excess, start, -_FARTHEST, _FARTHEST, longest_step=2.0, tolerance=tolerance)

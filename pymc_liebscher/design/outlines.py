@@ -1,11 +1,11 @@
-"""The four kinds of environmental contour. Each returns its points and the probability outside."""
+"""The four kinds of contour. Each returns a point for each unit vector, and the mass outside."""
 
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtri
 
 from pymc_liebscher.design.mesh import RADII, RAYS, Mesh, circle
-from pymc_liebscher.design.periods import Law
-from pymc_liebscher.design.roots import find_roots
+from pymc_liebscher.design.predictive import Law
+from pymc_liebscher.numerics.roots import find_roots
 
 Outline = tuple[np.ndarray, np.ndarray]
 
@@ -40,18 +40,19 @@ def direct_sampling(law: Law, draws: np.ndarray, probability: float, units: np.n
     """Intersect the half-planes whose complements have the probability."""
     from scipy.spatial import ConvexHull
 
-    mesh, normals = Mesh(law, draws, probability), circle(_HALF_PLANES)
-    # Units of measurement do not change the region, but even angles need a round one.
-    centre, ring = mesh.points[:, :1], np.searchsorted(mesh.radii, -ndtri(probability))
-    scale = np.ptp(mesh.points[:, ring::RADII], axis=1, keepdims=True)
-    standard = (mesh.points - centre) / scale
+    mesh, normals = Mesh(probability), circle(_HALF_PLANES)
+    on_mesh = law.from_normal(draws, mesh.nodes)
+    # Evenly spaced half-planes suit a round region, so each column is scaled by its extent.
+    centre, ring = on_mesh[:, :1], np.searchsorted(mesh.radii, -ndtri(probability))
+    scale = np.ptp(on_mesh[:, ring::RADII], axis=1, keepdims=True)
+    standard = (on_mesh - centre) / scale
     distances = mesh.levels(standard, normals)
     if not (distances > 1e-9).all():
         raise ValueError(
             "The direct-sampling contour has no inside: the return period is too short, or the "
             'columns are perfectly dependent. Raise years or events_per_year, or use "isorm".'
         )
-    # Half a step keeps a direction from meeting a whole side at once.
+    # Each direction picks the corner farthest along it. A slight turn keeps two from tying.
     turn = np.exp(1j * np.pi / _HALF_PLANES)
     facing = units @ np.array([[turn.real, turn.imag], [-turn.imag, turn.real]])
     points, growths = [], []
@@ -66,16 +67,17 @@ def direct_sampling(law: Law, draws: np.ndarray, probability: float, units: np.n
 
 
 def highest_density(law: Law, draws: np.ndarray, probability: float, units: np.ndarray) -> Outline:
-    """Follow rays inward to the density below which the probability lies."""
-    mesh = Mesh(law, draws, probability)
-    rarity = -law.log_density(draws, mesh.points)
+    """Find the density below which the probability lies, and where each ray last falls to it."""
+    mesh = Mesh(probability)
+    rarity = -law.log_density(draws, law.from_normal(draws, mesh.nodes))
     level = mesh.level(rarity)
-    # The least rarity from each radius outward is above the level only beyond the last crossing.
+    # Holes are filled: a node counts as inside if any node farther out on its ray is.
     rays = (rarity - level[:, None]).reshape(-1, RAYS, RADII)
     outward = np.minimum.accumulate(rays[..., ::-1], axis=-1)[..., ::-1]
     filled = np.where(outward < 0, np.minimum(rays, 0), rays)
     outside = mesh.mass_above(filled.reshape(len(draws), -1))
 
+    # The mesh's last crossings give a first guess of the radius in each direction.
     ring = ((outward < 0).sum(axis=-1, keepdims=True) - 1).clip(0, RADII - 2)
     inner, outer = (np.take_along_axis(rays, ring + i, axis=-1)[..., 0] for i in (0, 1))
     share = np.where(outer > 0, -inner / np.maximum(outer - inner, 1e-300), 1).clip(0, 1)
@@ -87,16 +89,12 @@ def highest_density(law: Law, draws: np.ndarray, probability: float, units: np.n
     def excess(index: tuple, radius: np.ndarray) -> np.ndarray:
         rows, normal = draws[index[0]], (radius[:, None] * units[index[1]])[:, None]
         points[index] = law.from_normal(rows, normal)[:, 0]
-        gap = -law.log_density(rows, points[index][:, None])[:, 0] - level[index[0]]
-        return np.where(radius < _EDGE, gap, np.maximum(gap, 0))
+        above = -law.log_density(rows, points[index][:, None])[:, 0] - level[index[0]]
+        return np.where(radius < _EDGE, above, np.maximum(above, 0))
 
+    # The search leaves each ray's last trial in ``points``.
     find_roots(excess, start, 0.0, _EDGE + 1, slope=start, longest_step=0.5, tolerance=1e-4)
     return points, outside
 
 
-METHODS = {
-    "iform": iform,
-    "isorm": isorm,
-    "direct_sampling": direct_sampling,
-    "highest_density": highest_density,
-}
+METHODS = {method.__name__: method for method in (iform, isorm, direct_sampling, highest_density)}

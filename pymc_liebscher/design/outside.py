@@ -88,6 +88,7 @@ def contour_rows(contour: xr.DataArray, data: Any) -> tuple[np.ndarray, pd.Index
 
 def is_outside(polygon: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """A row is outside if an even number of sides pass to its left. One with a gap is not."""
+    # A side meets only the rows at its height. On a long record, Matplotlib takes 5 times as long.
     order = np.argsort(rows[:, 1])
     x, y = rows[order].T
     inside = np.isnan(x) | np.isnan(y)

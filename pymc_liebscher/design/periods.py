@@ -9,19 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from pymc_liebscher.design.laws import Laws
-from pymc_liebscher.design.predictive import Predictive
+from pymc_liebscher.design.predictive import Law, Predictive
 from pymc_liebscher.fits.exceedance import require_continuous
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.progress import in_chunks, progress
 
-Law: TypeAlias = Laws | Predictive
 # From a law, k of its draws and a probability, to arrays whose first axis has length k.
 Compute: TypeAlias = Callable[[Law, np.ndarray, float], Sequence[np.ndarray]]
 
 _DRAWS_PER_CHUNK = 256
 
 
-def prepared(fit: Fit, max_draws: int | None, purpose: str) -> Fit:
+def continuous_draws(fit: Fit, max_draws: int | None, purpose: str) -> Fit:
     """Return the fit with one continuous law for each draw that is kept."""
     require_continuous(fit, range(len(fit.labels)), purpose)
     return replace(fit, by_row="refuse") if max_draws is None else fit.thinned(max_draws, "refuse")
@@ -37,7 +36,7 @@ def over_periods(
 ) -> list[xr.DataArray]:
     """Label each result by chain and draw, unless predictive, and by years, if there are several.
 
-    A result's own axes are none, or the columns, or the points and the columns.
+    After its draws, a result may have an axis of points, and then one of columns.
     """
     laws = Laws(fit)
     law = Predictive(laws) if predictive else laws

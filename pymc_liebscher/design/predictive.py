@@ -11,7 +11,7 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from pymc_liebscher.design.laws import Laws
 from pymc_liebscher.design.mesh import Mesh
-from pymc_liebscher.design.roots import find_roots
+from pymc_liebscher.numerics.roots import find_roots
 
 # A draw of less weight changes no probability that can be asked for.
 _NEGLIGIBLE = 1e-18
@@ -37,11 +37,12 @@ class Predictive:
         return points.reshape(normal.shape)
 
     def _next_value(self, known: np.ndarray, target: np.ndarray) -> np.ndarray:
-        """Return a quantile of the next column. A draw weighs as its density of what is known."""
+        """Return a quantile of the next column. A draw's weight is its density at ``known``."""
         laws, j, shape = self.laws, known.shape[-1], (len(self.all), len(target))
         earlier = laws.scores(self.all, known)
         weights = softmax(laws.log_density(self.all, known) if j else np.zeros(shape), axis=0)
         scores = laws.next_score(self.all, earlier, target)
+        # A draw without weight must not widen the search, or ask its margin for a far quantile.
         heaviest = np.take_along_axis(scores, weights.argmax(axis=0)[None], axis=0)
         values = laws.quantile(j, self.all, np.where(weights > _NEGLIGIBLE, scores, heaviest))
 
@@ -51,7 +52,7 @@ class Predictive:
             below, above = ((shares * p).sum(axis=0) for p in (np.exp(log_cdf), -np.expm1(log_cdf)))
             return np.sign(below - above) * -ndtri(np.minimum(below, above)) - target[index]
 
-        return _among(values[..., None], lambda index, trial: excess(index, trial[..., 0]))[:, 0]
+        return _search(values[..., None], lambda index, trial: excess(index, trial[..., 0]))[:, 0]
 
     def curve(
         self, draws: np.ndarray, kind: str, probability: np.ndarray, places: np.ndarray
@@ -59,21 +60,25 @@ class Predictive:
         def excess(index: np.ndarray, trial: np.ndarray) -> np.ndarray:
             return ndtri(probability.item()) - ndtri(self.exceedance(draws, kind, trial)[0])
 
-        return _among(self.laws.curve(self.all, kind, probability, places), excess)[None]
+        return _search(self.laws.curve(self.all, kind, probability, places), excess)[None]
 
     def kendall_probability(self, draws: np.ndarray, probability: float) -> np.ndarray:
         """The mixture has no copula in closed form, so its Kendall function is found on a mesh."""
-        mesh = Mesh(self, draws, probability)
-        rarity = -np.log(np.maximum(self.exceedance(draws, "or", mesh.points), 1e-300))
+        mesh = Mesh(probability)
+        either = self.exceedance(draws, "or", self.from_normal(draws, mesh.nodes))
+        rarity = -np.log(np.maximum(either, 1e-300))
         return np.exp(-mesh.level(rarity))[:, None]
+
+
+Law = Laws | Predictive
 
 
 def _in_one_row(points: np.ndarray) -> np.ndarray:
     return points.reshape(1, -1, points.shape[-1])
 
 
-def _among(answers: np.ndarray, excess: Callable) -> np.ndarray:
-    """Find roots on the path from the draws' least coordinates by their median to their largest."""
+def _search(answers: np.ndarray, excess: Callable) -> np.ndarray:
+    """Find roots between the draws' answers, on a path from their least by way of their median."""
     least, middle, largest = np.quantile(answers, [0, 0.5, 1], axis=0)
 
     def point(index: np.ndarray | slice, place: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""Expressions of a model's variables, evaluated at every draw of a finished posterior."""
+"""Evaluating at the draws of a finished posterior: first the parameters, then formulas of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,25 +14,51 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_liebscher._compat.groups import dataset, group_names
-from pymc_liebscher.numerics.evaluation import batch_function
+from pymc_liebscher.core.copula import Parametrised
+from pymc_liebscher.numerics.evaluation import batch_function, numpy_function
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.options import check_count
 
 
+class Evaluator:
+    """Runs formulas of a copula, a margin or both, whose parameters have these values by draw.
+
+    ``size`` is the number of draws in every call, for formulas that need to know it.
+    """
+
+    def __init__(self, tree: Parametrised, values: list[np.ndarray], size: int | None = None):
+        self._tree, self._values, self._size = tree, values, size
+        self._functions: dict[Hashable, Callable] = {}
+
+    def __call__(self, key: Hashable, formula: Callable, draws: Any, *arrays: np.ndarray) -> Any:
+        """Return ``formula(tree, *arrays)`` at the ``draws``, an index into the values.
+
+        The formula is built once for each key.
+        """
+        parameters = [value[draws] for value in self._values]
+        if key not in self._functions:
+            self._functions[key] = self._build(formula, parameters, arrays)
+        return self._functions[key](*parameters, *arrays)
+
+    @one_at_a_time()
+    def _build(self, formula: Callable, parameters: list[np.ndarray], arrays: tuple) -> Callable:
+        free = [pt.tensor(dtype=str(v.dtype), shape=(self._size, *v.shape[1:])) for v in parameters]
+        tensors = [pt.tensor(dtype="float64", shape=(None,) * array.ndim) for array in arrays]
+        outputs = formula(self._tree.with_parameters(free), *tensors)
+        return numpy_function([*free, *tensors], outputs)
+
+
 def posterior_values(
-    expressions: Sequence[TensorVariable], idata: Any, model: pm.Model | None = None
+    expressions: Sequence[TensorVariable], posterior: xr.Dataset, model: pm.Model
 ) -> list[np.ndarray]:
     """Evaluate expressions of a model's variables at every posterior draw, without a compiler.
 
     Each array has shape ``(chain, draw, *expression.shape)``. One that does not depend on the
     draws is a read-only broadcast view.
     """
-    model = pm.modelcontext(model)
-    posterior = posterior_group(idata)
-    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
-    expressions = [pt.as_tensor_variable(expression) for expression in expressions]
     if not expressions:
         return []
-
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     sources = _sources(expressions, posterior, model)
     data = {rv: model.rvs_to_values[rv] for rv in sources if rv in model.observed_RVs}
     drawn = [variable for variable in sources if variable not in data]
@@ -74,7 +100,7 @@ def spread_draws(draws: Any, max_draws: int) -> tuple[np.ndarray, np.ndarray]:
     return np.divmod(picks, draws.sizes["draw"])
 
 
-def _sources(expressions: list[TensorVariable], posterior: Any, model: pm.Model) -> list[Any]:
+def _sources(expressions: Sequence[TensorVariable], posterior: Any, model: pm.Model) -> list:
     """Find the model variables whose values decide the expressions.
 
     A Deterministic is computed again, so that it follows ``pm.set_data``. Its stored draws serve

@@ -10,14 +10,14 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.conditional import log_conditional
+from pymc_liebscher.core.conditional import Levels, log_conditional, log_conditional_cdf
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.events import Event, Span
-from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.fits.finding import shifted
+from pymc_liebscher.fits.finding import allow_omitted_variable
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.question import Case, Question
 from pymc_liebscher.measures.kendall import kendall_function
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.options import check_choice
 
 KINDS = ("and", "or", "kendall")
@@ -63,56 +63,51 @@ def exceedance_probability(
         pml.exceedance_probability(idata, "sea", {"height": 8, "period": 12}, model=model)
     """
     check_choice(kind, "kind", ("and", "or"))
-    variable, thresholds = shifted(variable, thresholds)
-    return exceedance(Fit.of(idata, variable, model, progressbar), thresholds, kind, given)
+    variable, thresholds = allow_omitted_variable(variable, thresholds)
+    fit = Fit.of(idata, variable, model, progressbar)
+    return threshold_probability(fit, thresholds, kind, given).rename("exceedance_probability")
 
 
-def exceedance(fit: Fit, thresholds: Any, kind: str, given: Any = None) -> xr.DataArray:
+def threshold_probability(
+    fit: Fit, thresholds: Any, kind: str, given: Any = None, argument: str = "thresholds"
+) -> xr.DataArray:
+    """Return ``level_probability`` at every draw, for thresholds in the variable's units."""
     question = Question(fit)
     known = question.given(given)
-    bounds = question.asked(thresholds, "thresholds", known)
+    bounds = question.asked(thresholds, argument, known)
     if kendall := kind == "kendall" and len(bounds) > 1:
         if len(bounds) > 2:
             raise ValueError(f'kind="kendall" takes two thresholds, and there are {len(bounds)}.')
         require_continuous(fit, bounds, 'kind="kendall"')
 
     def formula(case: Case) -> list[TensorVariable]:
-        copula = case.sklar.copula
-        levels = {
-            j: case.sklar.margins[j].tails(bound)
-            for j, bound in zip(bounds, case.arguments, strict=True)
-        }
-        if not kendall:
-            return [passing(copula, levels, kind, case.given)]
-        log_cdf = log_conditional(copula, {j: Span(None, u) for j, u in levels.items()}, {})
-        return [beyond_level_curve(copula.margin(list(levels)), pt.exp(log_cdf))]
+        pairs = zip(bounds, case.arguments, strict=True)
+        levels = {j: case.sklar.margins[j].tails(bound) for j, bound in pairs}
+        return [level_probability(case.sklar.copula, levels, kind, case.given)]
 
     [probability] = question.answer(formula, known, list(bounds.values()))
     if kendall and probability.isnull().any():
         raise ValueError(KENDALL_FAILED)
-    return probability.rename("exceedance_probability")
+    return probability
 
 
-def passing(
-    copula: Copula, levels: dict[int, Coordinate], kind: str, given: Event
-) -> TensorVariable:
-    """Return the probability of exceeding all of these levels ("and"), or any ("or")."""
-    if kind == "and" or len(levels) == 1:
+def level_probability(copula: Copula, levels: Levels, kind: str, given: Event) -> TensorVariable:
+    """Return the probability of lying "below" all these levels, or above as in one of KINDS."""
+    if kind == "and" or (kind != "below" and len(levels) == 1):
         above: Event = {j: Span(level, None) for j, level in levels.items()}
         return pt.exp(log_conditional(copula, above, given))
-    below: Event = {j: Span(None, level) for j, level in levels.items()}
-    return pt.abs(pt.expm1(log_conditional(copula, below, given)))
-
-
-def beyond_level_curve(copula: Copula, t: TensorVariable) -> TensorVariable:
-    """Return P(C(U, V) > t)."""
-    return 1 - kendall_function(copula, t)
+    log_cdf = log_conditional_cdf(copula, levels, given)
+    if kind == "kendall":
+        return 1 - kendall_function(copula.margin(list(levels)), pt.exp(log_cdf))
+    return pt.exp(log_cdf) if kind == "below" else pt.abs(pt.expm1(log_cdf))
 
 
 def require_continuous(fit: Fit, columns: Iterable[int], purpose: str) -> None:
     for j in columns:
         margin = fit.sklar.margins[j]
-        if margin.discrete or margin.atoms or margin.has_heavy_tie:
+        with one_at_a_time():
+            has_masses = margin.discrete or margin.atoms or margin.has_heavy_tie
+        if has_masses:
             raise ValueError(
                 f"{purpose} needs continuous margins, but that of {fit.labels[j]!r} has point "
                 'masses. Ask `return_period` about thresholds, with kind="and" or kind="or".'
@@ -176,8 +171,9 @@ def return_period(
     """
     check_choice(kind, "kind", KINDS)
     check_events_per_year(events_per_year)
-    variable, thresholds = shifted(variable, thresholds)
-    probability = exceedance(Fit.of(idata, variable, model, progressbar), thresholds, kind)
+    variable, thresholds = allow_omitted_variable(variable, thresholds)
+    fit = Fit.of(idata, variable, model, progressbar)
+    probability = threshold_probability(fit, thresholds, kind)
     with np.errstate(divide="ignore", over="ignore"):
         years = 1 / (events_per_year * probability)
     attrs = {**probability.attrs, "kind": kind, "events_per_year": events_per_year}

@@ -1,6 +1,6 @@
 """Finding the variable that a user means, and making sure that a result belongs to it."""
 
-from itertools import permutations
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ class MissingModelError(TypeError, ValueError):
     """A question needs a model, and there is none."""
 
 
-def shifted(variable: Any, *others: Any) -> tuple:
-    """Read a call that leaves out the variable, so that its other arguments stand one too early."""
+def allow_omitted_variable(variable: Any, *others: Any) -> tuple:
+    """Put the arguments in their places if a call left out the variable that precedes them."""
     absent = [place for place, argument in enumerate(others) if argument is None]
     if len(absent) != 1 or isinstance(variable, TensorVariable):
         return variable, *others
@@ -27,7 +27,7 @@ def shifted(variable: Any, *others: Any) -> tuple:
 
 
 def find_variable(variable: Any, model: pm.Model | None) -> tuple[pm.Model, TensorVariable]:
-    """Return the model, and its variable of this name, its only one, or the ``.dist()`` given."""
+    """Return the model and the variable, which may be given itself, by name, or not at all."""
     model = model or pm.Model.get_context(error_if_none=False)
     if variable is not None and not isinstance(variable, str):
         return model or pm.Model(model=None), variable
@@ -95,8 +95,8 @@ def _are_swapped(stored: np.ndarray, observed: TensorVariable) -> bool:
     values = current_value(observed)
     if values is None or values.shape != stored.shape:
         return False
-
-    def same(i: int, j: int) -> bool:
-        return np.array_equal(stored[:, i], values[:, j], equal_nan=True)
-
-    return any(not same(i, i) and same(i, j) for i, j in permutations(range(stored.shape[1]), 2))
+    same = partial(np.array_equal, equal_nan=True)
+    return any(
+        not same(column, own) and any(same(column, other) for other in values.T)
+        for column, own in zip(stored.T, values.T, strict=True)
+    )

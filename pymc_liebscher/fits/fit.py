@@ -20,16 +20,17 @@ from pymc_liebscher.data.columns import Coding
 from pymc_liebscher.data.table import Table
 from pymc_liebscher.distributions.observed import read_observed
 from pymc_liebscher.distributions.variable import column_labels, defining_node
-from pymc_liebscher.fits.draws import posterior_group, posterior_values, spread_draws
+from pymc_liebscher.fits.draws import Evaluator, posterior_group, posterior_values, spread_draws
 from pymc_liebscher.fits.finding import data_source, find_variable, refuse_other_columns
 from pymc_liebscher.fits.observed import Observed, stored_tables
 from pymc_liebscher.joint.sklar import Sklar, as_sklar, with_uniform_margins
 from pymc_liebscher.margins.interpolated import Interpolated
 from pymc_liebscher.measures.quadrature import SMALL_BATCH
-from pymc_liebscher.numerics.evaluation import evaluate, numpy_function
+from pymc_liebscher.numerics.evaluation import evaluate
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.progress import in_chunks
 
-# About this many values are computed at a time; each may need a few hundred nodes.
+# About this many values are computed at a time, as each may be an integral over hundreds of nodes.
 _VALUES_PER_CHUNK = 1024
 _PROBABILITIES = "Values are probabilities, as ranks are, and not in the data's own units."
 
@@ -40,29 +41,33 @@ class Fit(Observed):
 
     ``by_row`` says what becomes of parameters that vary by row: "keep" them, "refuse" them, or
     "mix" them by taking another row at each draw.
+
+    Do not read a cached property while holding ``one_at_a_time``. On Python 3.11 each has a lock of
+    its own, whose holder may be waiting for that one.
     """
 
     model: pm.Model
     variable: TensorVariable
-    whole: Sklar
+    all_columns: Sklar
     posterior: xr.Dataset
     by_row: str = "keep"
 
     @classmethod
+    @one_at_a_time()
     def of(
         cls, idata: Any, variable: Any, model: pm.Model | None, progressbar: bool = True
     ) -> Self:
         """Find the variable, which may be None, a name or a ``.dist()``. ``idata`` may be None."""
         model, variable = find_variable(variable, model)
-        whole, posterior = as_sklar(variable), posterior_group(idata)
+        sklar, posterior = as_sklar(variable), posterior_group(idata)
         refuse_other_columns(idata, model)
-        source = data_source(variable, model)
+        source, positions = data_source(variable, model), list(range(sklar.d))
         labels = column_labels(variable if source is None else source, model)
         name = None if source is None else source.name
-        if name in (stored := stored_tables(idata)) and labels == list(range(whole.d)):
-            labels = stored[name].labels if len(stored[name].labels) == whole.d else labels
-        positions = list(range(whole.d))
-        return cls(idata, name, labels, positions, progressbar, model, variable, whole, posterior)
+        # Where the model does not name the columns, the result may.
+        if name in (stored := stored_tables(idata)) and labels == positions:
+            labels = stored[name].labels if len(stored[name].labels) == sklar.d else labels
+        return cls(idata, name, labels, positions, progressbar, model, variable, sklar, posterior)
 
     def thinned(self, max_draws: int, by_row: str = "keep") -> Self:
         """Keep some draws from all chains, as one chain."""
@@ -75,13 +80,15 @@ class Fit(Observed):
             self, posterior=chosen.expand_dims("chain").assign_coords(coords), by_row=by_row
         )
 
+    @one_at_a_time()
     def without_margins(self) -> Self:
-        return replace(self, whole=with_uniform_margins(self.whole.copula))
+        return replace(self, all_columns=with_uniform_margins(self.all_columns.copula))
 
     @cached_property
+    @one_at_a_time()
     def sklar(self) -> Sklar:
         """The chosen columns, with symbolic parameters."""
-        whole, positions = self.whole, self.positions
+        whole, positions = self.all_columns, self.positions
         if positions == list(range(whole.d)):
             return whole
         margins = [whole.margins[j] for j in positions]
@@ -111,7 +118,7 @@ class Fit(Observed):
 
     def attrs(self, j: int | None = None) -> dict[str, str]:
         """Say which scale an answer is on, and the unit of column j if that is our coding."""
-        if not self.whole.on_data_scale:
+        if not self.all_columns.on_data_scale:
             return {"scale": "probability", "note": _PROBABILITIES}
         coding = None if j is None else self.coding(j)
         return {"scale": "data"} | ({"units": coding.unit} if coding else {})
@@ -126,26 +133,34 @@ class Fit(Observed):
             )
         stored = stored_tables(self.idata).get(self.name)
         observed = self.model.rvs_to_values[self.model[self.name]]
-        return stored or replace(read_observed(observed, self.whole.d), names=self.all_labels)
+        return stored or replace(read_observed(observed, self.all_columns.d), names=self.all_labels)
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The complete rows (2, n) on the scale of the margins, which may have come after a fit."""
-        if not self.sklar.on_data_scale or as_sklar(self.model[self.name]).on_data_scale:
+        """The complete rows as columns (d, n), in the units of the variable's margins.
+
+        If it was the copula alone that was fitted, its data are mapped through those margins.
+        """
+        with one_at_a_time():
+            same_units = as_sklar(self.model[self.name]).on_data_scale
+        if same_units or not self.sklar.on_data_scale:
             return self.values.T
         return np.array([self.typical_quantiles(j, u) for j, u in enumerate(self.values.T)])
 
     @cached_property
     def parameters(self) -> list[np.ndarray]:
         """The values of ``sklar.parameters``, each of shape (chain, draw, *batch, *core)."""
-        values = posterior_values(self.sklar.parameters, self.posterior, self.model)
-        for margin in self.sklar.margins:
-            if isinstance(margin, Interpolated) and margin.uncertain:
-                drawn = margin.redrawn(Randomness(normalize_rng_param(None)), self.sizes)
-                values[self.sklar.parameters.index(margin.x)] = evaluate(drawn.x, margin.seed)
+        sklar = self.sklar
+        with one_at_a_time():
+            values = posterior_values(sklar.parameters, self.posterior, self.model)
+            # An empirical margin's uncertainty is not in the posterior, and is drawn here.
+            for margin in sklar.margins:
+                if isinstance(margin, Interpolated) and margin.uncertain:
+                    drawn = margin.redrawn(Randomness(normalize_rng_param(None)), self.sizes)
+                    values[sklar.parameters.index(margin.x)] = evaluate(drawn.x, margin.seed)
         if self.by_row == "keep":
             return values
-        return list(map(self._one_row, values, self.sklar.parameter_ndims))
+        return list(map(self._one_row, values, sklar.parameter_ndims))
 
     def _one_row(self, value: np.ndarray, core_ndim: int) -> np.ndarray:
         count, core = math.prod(self.sizes), value.shape[value.ndim - core_ndim :]
@@ -180,29 +195,28 @@ class Fit(Observed):
         The formula's constants broadcast to ``shape``, and the draws lie to the left of that.
         """
         shape, total = np.broadcast_shapes(shape, self.batch_shape), math.prod(self.sizes)
-        size = int(
-            np.clip(_VALUES_PER_CHUNK // max(math.prod(shape), 1), 1, min(SMALL_BATCH, total))
-        )
-        values = self.aligned(len(shape))
-        inputs = [pt.tensor(dtype=str(v.dtype), shape=(size, *v.shape[1:])) for v in values]
-        outputs = [
-            pt.repeat(output[None], size, axis=0)
-            if {*inputs}.isdisjoint(ancestors([output]))
-            else output
-            for output in formula(self.sklar.with_parameters(inputs))
-        ]
-        function = numpy_function(inputs, outputs)
+        size = min(max(_VALUES_PER_CHUNK // max(math.prod(shape), 1), 1), SMALL_BATCH, total)
+        evaluator = Evaluator(self.sklar, self.aligned(len(shape)), size)
+
+        def by_draw(sklar: Sklar) -> list[TensorVariable]:
+            """Give the axis of the draws to results that depend on no parameter, too."""
+            return [
+                pt.repeat(output[None], size, axis=0)
+                if {*sklar.parameters}.isdisjoint(ancestors([output]))
+                else output
+                for output in formula(sklar)
+            ]
 
         def chunk(draws: np.ndarray) -> list[np.ndarray]:
             # The last chunk is filled up, so that all have one shape.
-            results = function(*(value[np.resize(draws, size)] for value in values))
+            results = evaluator(formula, by_draw, np.resize(draws, size))
             return [result[: len(draws)] for result in results]
 
         results = in_chunks(chunk, total, size, self.progressbar)
         return [result.reshape(*self.sizes, *result.shape[1:]) for result in results]
 
     def typical_quantiles(self, j: int, levels: np.ndarray) -> np.ndarray:
-        """Return values that stand for these levels of a margin across all draws and rows."""
+        """Return a margin's quantiles at these levels, as rising medians over draws and rows."""
         [quantiles] = self.over_draws(
             lambda sklar: [sklar.margins[j].from_uniform(Coordinate.from_u(levels))], levels.shape
         )

@@ -72,10 +72,8 @@ class Observed:
             raise ValueError(
                 f"idata has no observed variable of shape (n, d). {_REMEDIES['observed_data']}"
             )
-        first = next(iter(tables))
-        name = (
-            first if var_name is None and len(tables) == 1 else getattr(var_name, "name", var_name)
-        )
+        first, only = next(iter(tables)), var_name is None and len(tables) == 1
+        name = first if only else getattr(var_name, "name", var_name)
         if name not in tables:
             raise ValueError(
                 f"var_name must be one of the observed variables of shape (n, d), {[*tables]}, got "
@@ -94,11 +92,9 @@ class Observed:
 
     @cached_property
     def table(self) -> Table:
-        return (
-            self.idata
-            if isinstance(self.idata, Table)
-            else stored_tables(self.idata)[self.name or ""]
-        )
+        if isinstance(self.idata, Table):
+            return self.idata
+        return stored_tables(self.idata)[self.name or ""]
 
     @property
     def labels(self) -> list[Hashable]:
@@ -159,7 +155,7 @@ class Observed:
                 advance(1)
 
     def replicates(self, max_draws: int) -> Iterator[RankedSample]:
-        """Yield ranked replicates with the observed ties; a column with atoms keeps its own."""
+        """Yield ranked replicates, tied as the data are unless the model itself makes ties."""
         for values in self.replicated_values(max_draws):
             own = RankedSample.from_values(values)
             whole, tied = (values == values.round()).all(axis=0), (own.ends - own.starts > 1).any(1)

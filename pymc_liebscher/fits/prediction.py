@@ -11,21 +11,22 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.conditional import conditional_level, log_conditional, randomised_cdf
-from pymc_liebscher.core.events import Event, Span
+from pymc_liebscher.core.conditional import conditional_level, randomised_cdf
+from pymc_liebscher.core.events import Event
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.data.table import as_pandas, column_position, read_table
 from pymc_liebscher.distributions.observed import read_observed
 from pymc_liebscher.fits.arguments import Columns, Given
-from pymc_liebscher.fits.finding import shifted
+from pymc_liebscher.fits.exceedance import threshold_probability
+from pymc_liebscher.fits.finding import allow_omitted_variable
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.question import Case, Question
 from pymc_liebscher.joint.variable import censoring
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.interpolated import REMEDY, Interpolated
 
-# Shares of the draws. Past the first a 90% interval is cut short; the second is that of the
-# quantile at 1 - 1 / n, or a little more.
+# Shares of the draws in which an answer lies beyond an empirical margin's data. The first cuts a
+# 90% interval short, and warns. The second, just above that of the 1 - 1 / n quantile, is refused.
 _OFTEN_BEYOND, _TOO_OFTEN_BEYOND = 0.05, 0.4
 
 
@@ -72,19 +73,9 @@ def conditional_cdf(
 
         pml.conditional_cdf(idata, "sea", {"period": [8, 10]}, given={"height": 5}, model=model)
     """
-    variable, values = shifted(variable, values)
-    question = Question(Fit.of(idata, variable, model, progressbar))
-    known = question.given(given)
-    bounds = question.asked(values, "values", known)
-
-    def formula(case: Case) -> list[TensorVariable]:
-        event: Event = {
-            j: Span(None, case.sklar.margins[j].tails(bound))
-            for j, bound in zip(bounds, case.arguments, strict=True)
-        }
-        return [pt.exp(log_conditional(case.sklar.copula, event, case.given))]
-
-    return question.answer(formula, known, list(bounds.values()))[0].rename("conditional_cdf")
+    variable, values = allow_omitted_variable(variable, values)
+    fit = Fit.of(idata, variable, model, progressbar)
+    return threshold_probability(fit, values, "below", given, "values").rename("conditional_cdf")
 
 
 def conditional_quantile(
@@ -119,7 +110,7 @@ def conditional_quantile(
 
         pml.conditional_quantile(idata, "sea", "period", [0.05, 0.95], given={"height": 5})
     """
-    variable, column, q = shifted(variable, column, q)
+    variable, column, q = allow_omitted_variable(variable, column, q)
     question = Question(Fit.of(idata, variable, model, progressbar))
     known, j = question.given(given), column_position(column, question.fit.labels, "column")
     question.refuse_given([j], "column", known)
@@ -178,6 +169,7 @@ def conditional_draws(
         event, draws = dict(case.given), []
         for j in wanted:
             if j in event:
+                # Known in these rows, and filled in afterwards.
                 draws += [pt.constant(np.nan), pt.zeros(())]
                 continue
             level = event[j] = conditional_level(case.sklar.copula, j, case.uniforms[:, j], event)
@@ -225,7 +217,7 @@ def rosenblatt(
         Thin ``idata`` first if that is too large.
     """
     if np.ndim(variable) == 2 and not isinstance(variable, TensorVariable):
-        variable, data = shifted(variable, data)
+        variable, data = allow_omitted_variable(variable, data)
     question = Question(fit := Fit.of(idata, variable, model, progressbar))
     d = fit.sklar.d
     sequence = [
@@ -278,6 +270,12 @@ def _rows(question: Question, data: Any) -> tuple[Given, Columns]:
         numbers = read_observed(fit.model.rvs_to_values[fit.variable], fit.sklar.d).values
         codes, dim = censoring(fit.variable), fit.dims[-2] if len(fit.dims) > 1 else dim
         frame = pd.DataFrame(numbers, fit.model.coords.get(dim))
+        for j, margin in enumerate(fit.sklar.margins):
+            if isinstance(margin, Interpolated):
+                # PyMC has rounded the data to floatX, but the margin looks up their exact values.
+                rounded = pm.pytensorf.floatX(margin.values).astype(float)
+                exact = np.interp(frame[j], rounded, margin.values)
+                frame[j] = frame[j].mask(frame[j].isin(rounded), exact)
         entries: Given = {j: question.array(frame[j], "observed", np.isnan) for j in frame}
     else:
         table = read_table(data := as_pandas(data, "data"))
@@ -291,7 +289,5 @@ def _rows(question: Question, data: Any) -> tuple[Given, Columns]:
     columns = {j: column for j, column in entries.items() if isinstance(column, xr.DataArray)}
     if not question.rows.ndim:
         columns = {j: column.rename(point=dim) for j, column in columns.items()}
-    if codes is None:
-        return {**columns}, {}
-    codes = np.broadcast_to(codes, frame.shape)
+    codes = np.broadcast_to(0 if codes is None else codes, frame.shape)
     return {**columns}, {j: column.copy(data=codes[:, j]) for j, column in columns.items()}

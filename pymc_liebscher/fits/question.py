@@ -2,38 +2,35 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
+from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.events import Event, Span, log_probability
 from pymc_liebscher.core.levels import IMPOSSIBLE, is_one, is_zero, zero
 from pymc_liebscher.core.point import Coordinate
 from pymc_liebscher.fits.arguments import Arguments, Columns, Given, Range
+from pymc_liebscher.fits.draws import Evaluator
 from pymc_liebscher.joint.likelihood import group_rows
 from pymc_liebscher.joint.sklar import Kind, Pattern, Sklar
 from pymc_liebscher.margins.base import Margin
-from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.progress import in_chunks
 
-# Combinations of a draw and a point that are evaluated at once.
-CHUNK = 20_000
+_CASES_PER_CHUNK = 20_000
 
 
 class Case(NamedTuple):
-    """What a formula is given. Each tensor has one row for each combination of draw and point."""
+    """What a formula is given. Each tensor has a row for each case: a point at one draw."""
 
     sklar: Sklar
     given: Event
-    arguments: list[TensorVariable]
+    arguments: Sequence[TensorVariable]
     uniforms: TensorVariable
-
-
-Formula = Callable[[Case], list[TensorVariable]]
 
 
 class Question(Arguments):
@@ -41,7 +38,7 @@ class Question(Arguments):
 
     def answer(
         self,
-        formula: Formula,
+        formula: Callable[[Case], list[TensorVariable]],
         given: Given,
         arguments: Sequence[xr.DataArray] = (),
         *,
@@ -51,33 +48,45 @@ class Question(Arguments):
         """Return each of the formula's outputs, with the dimensions of all its inputs."""
         fit, d = self.fit, self.fit.sklar.d
         ranges = {j: entry for j, entry in given.items() if isinstance(entry, Range)}
-        nothing = xr.DataArray(np.nan)
-        table = [
-            entry if isinstance(entry := given.get(j), xr.DataArray) else nothing for j in range(d)
-        ]
-        table += [(censored or {}).get(j, xr.DataArray(0)) for j in range(d)]
-        table += [
-            *arguments,
-            *(end for entry in ranges.values() for end in (entry.lower, entry.upper)),
-        ]
+        points = {j: entry for j, entry in given.items() if isinstance(entry, xr.DataArray)}
+        inputs = [points.get(j, xr.DataArray(np.nan)) for j in range(d)]
+        inputs += [(censored or {}).get(j, xr.DataArray(0)) for j in range(d)]
+        inputs += [*arguments, *(end for r in ranges.values() for end in (r.lower, r.upper))]
         draws = xr.DataArray(np.zeros(fit.sizes), coords=fit.coords)
-        template, _, *inputs = _broadcast([draws, self.rows, *table])
-        arrays, batch = [array.values for array in inputs], fit.batch_shape
+        template, _, *labelled = _broadcast([draws, self.rows, *inputs])
+        arrays, batch = [array.values for array in labelled], fit.batch_shape
         parameters = [
             np.broadcast_to(v, (len(v), *batch, *v.shape[1 + len(batch) :]))
             for v in fit.aligned(len(batch))
         ]
-        evaluate = _Evaluator(fit.sklar, parameters, formula, len(arguments), ranges)
-        rng = np.random.default_rng(random_seed)
+        evaluator, rng = Evaluator(fit.sklar, parameters), np.random.default_rng(random_seed)
+
+        def with_pattern(
+            pattern: Pattern, sklar: Sklar, values: Any, uniforms: Any, *others: Any
+        ) -> TensorVariable:
+            event = _event(sklar, pattern, values, ranges, others[len(arguments) :])
+            outputs = formula(Case(sklar, event, others[: len(arguments)], uniforms))
+            possible = _is_possible(sklar.copula, event)
+            return pt.stack(pt.broadcast_arrays(values[:, 0], possible, *outputs)[1:])
 
         def chunk(cases: np.ndarray) -> np.ndarray:
             index = np.unravel_index(cases, template.shape)
-            rows = index[2 : 2 + self.rows.ndim] or (0,) * len(batch)
-            place = (np.ravel_multi_index(index[:2], fit.sizes), *rows)
-            entries = [*(array[index] for array in arrays), rng.random((len(cases), d))]
-            return evaluate([v[place] for v in parameters], np.column_stack(entries))
+            rows = index[2 : 2 + self.rows.ndim] or [np.zeros_like(cases)] * len(batch)
+            places = np.array([np.ravel_multi_index(index[:2], fit.sizes), *rows])
+            table = np.column_stack([array[index] for array in arrays])
+            values, codes, others = np.split(table, [d, 2 * d], axis=1)
+            kinds = evaluator("kinds", Sklar.kinds, tuple(places), values, codes)
+            columns = [values, rng.random(values.shape), *others.T]
+            # Each pattern of exact, discrete, censored and missing entries has its own formula.
+            patterns, labels = group_rows(kinds.astype(int))
+            results = []
+            for label, pattern in enumerate(patterns):
+                own = np.flatnonzero(labels == label)
+                build, selected = partial(with_pattern, pattern), (c[own] for c in columns)
+                results.append(evaluator(pattern, build, tuple(places[:, own]), *selected))
+            return np.hstack(results)[:, np.argsort(np.argsort(labels, stable=True))]
 
-        flat = in_chunks(chunk, template.size, CHUNK, fit.progressbar)
+        flat = in_chunks(chunk, template.size, _CASES_PER_CHUNK, fit.progressbar)
         possible, *results = (template.copy(data=v.reshape(template.shape)) for v in flat)
         if not possible.all():
             _report_impossible(possible)
@@ -99,56 +108,29 @@ def _report_impossible(possible: xr.DataArray) -> None:
     )
 
 
-class _Evaluator:
-    """Runs a formula on flat arrays, with one function for each pattern of given entries."""
+def _event(
+    sklar: Sklar, pattern: Pattern, values: TensorVariable, ranges: dict[int, Range], ends: Sequence
+) -> Event:
+    """Return what is given, on the copula's scale. ``ends`` has two tensors for each range."""
+    event: Event = {}
+    for j, lower, upper in zip(ranges, ends[::2], ends[1::2], strict=True):
+        span = _span(sklar.margins[j], ranges[j], lower, upper)
+        if span.lower or span.upper:
+            event[j] = span
+    for j, kind in enumerate(pattern):
+        if kind is not Kind.MISSING:
+            event[j] = sklar.entry(j, values[:, j], kind)
+    return event
 
-    def __init__(
-        self,
-        sklar: Sklar,
-        parameters: list[np.ndarray],
-        formula: Formula,
-        arguments: int,
-        ranges: dict[int, Range],
-    ) -> None:
-        stand_ins = [
-            pt.tensor(dtype=str(values.dtype), shape=(None, *values.shape[values.ndim - n :]))
-            for values, n in zip(parameters, sklar.parameter_ndims, strict=True)
-        ]
-        d, table = sklar.d, pt.dmatrix()
-        self.sklar, self.formula = sklar.with_parameters(stand_ins), formula
-        self.inputs = [*stand_ins, table]
-        self.values, self.uniforms = table[:, :d], table[:, -d:]
-        others = (table[:, 2 * d + i] for i in range(arguments + 2 * len(ranges)))
-        self.arguments = [next(others) for _ in range(arguments)]
-        self.spans = {
-            j: _span(self.sklar.margins[j], entry, next(others), next(others))
-            for j, entry in ranges.items()
-        }
-        self.kinds = numpy_function(self.inputs, self.sklar.kinds(self.values, table[:, d : 2 * d]))
-        self.function = cache(self._build)
 
-    def _build(self, pattern: Pattern) -> Callable:
-        given: Event = {j: span for j, span in self.spans.items() if span.lower or span.upper}
-        for j, kind in enumerate(pattern):
-            if kind is not Kind.MISSING:
-                given[j] = self.sklar.entry(j, self.values[:, j], kind)
-        possible = pt.ones_like(self.uniforms[:, 0], dtype=bool)
-        for j, entry in given.items():
-            if isinstance(entry, Coordinate):
-                possible &= ~(is_zero(entry) | is_one(entry))
-            else:
-                possible &= log_probability(self.sklar.copula, {j: entry}) > IMPOSSIBLE
-        outputs = self.formula(Case(self.sklar, given, self.arguments, self.uniforms))
-        return numpy_function(self.inputs, pt.stack(pt.broadcast_arrays(possible, *outputs)))
-
-    def __call__(self, parameters: list[np.ndarray], table: np.ndarray) -> np.ndarray:
-        patterns, labels = group_rows(self.kinds(*parameters, table).astype(int))
-        groups = [np.flatnonzero(labels == label) for label in range(len(patterns))]
-        results = [
-            self.function(pattern)(*(values[rows] for values in (*parameters, table)))
-            for pattern, rows in zip(patterns, groups, strict=True)
-        ]
-        return np.concatenate(results, axis=1)[:, np.argsort(np.concatenate(groups))]
+def _is_possible(copula: Copula, event: Event) -> TensorVariable:
+    possible = pt.constant(np.array(True))
+    for j, entry in event.items():
+        if isinstance(entry, Coordinate):
+            possible &= ~(is_zero(entry) | is_one(entry))
+        else:
+            possible &= log_probability(copula, {j: entry}) > IMPOSSIBLE
+    return possible
 
 
 def _span(margin: Margin, known: Range, lower: TensorVariable, upper: TensorVariable) -> Span:
@@ -157,8 +139,9 @@ def _span(margin: Margin, known: Range, lower: TensorVariable, upper: TensorVari
     ) -> Coordinate | None:
         if np.isinf(ends).all():
             return None
-        harmless = ends.values[np.isfinite(ends.values)][0]
-        return limit.where(pt.isinf(end), cdf(pt.switch(pt.isinf(end), harmless, end)))
+        # An empirical margin refuses infinite values, so a finite end stands in for them.
+        finite = ends.values[np.isfinite(ends.values)][0]
+        return limit.where(pt.isinf(end), cdf(pt.switch(pt.isinf(end), finite, end)))
 
     from_lower = margin.before if known.closed in ("left", "both") else margin.tails
     to_upper = margin.tails if known.closed in ("right", "both") else margin.before

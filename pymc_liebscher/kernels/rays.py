@@ -9,7 +9,7 @@ from pymc_liebscher.numerics.jit import jit
 def _crossing(heights: np.ndarray, i: int) -> float:
     """Return where a parabola through the heights at i and i + 1 is zero, as a share of the step.
 
-    Its bend is the harmonic mean of those on both sides, so that a kink does not spread.
+    Its curvature is the harmonic mean of those on both sides, so a kink next door does not bend it.
     """
     rise = heights[i + 1] - heights[i]
     share = -heights[i] / rise

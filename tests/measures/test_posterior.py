@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 import xarray as xr
 
-from pymc_liebscher.fits.draws import posterior_values
+from pymc_liebscher.fits.draws import posterior_group, posterior_values
 from tests.compare import assert_allclose, assert_array_equal
 
 
@@ -50,7 +50,7 @@ def test_mismatched_inputs_are_named(model, draws):
     with pytest.raises(ValueError, match="no draws of 'slope'"):
         posterior_values([model["slope"]], draws[["line"]], model)
     with pytest.raises(ValueError, match="no posterior draws"):
-        posterior_values([model["slope"]], {}, model)
+        posterior_group({})
     with pytest.raises(ValueError, match="does not belong to this model"):
         posterior_values([pm.Normal.dist()], draws, model)
     with pytest.raises(ValueError, match=r"'weights' with shape \(1,\)"):

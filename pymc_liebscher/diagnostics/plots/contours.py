@@ -8,11 +8,11 @@ import numpy as np
 import pymc as pm
 
 from pymc_liebscher.data.table import Pair
-from pymc_liebscher.design.contours import Method, contour_of, in_order
+from pymc_liebscher.design.contours import Method, contour_of, ordered_columns
 from pymc_liebscher.design.outside import contour_rows, points_outside
-from pymc_liebscher.design.periods import prepared
+from pymc_liebscher.design.periods import continuous_draws
 from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legend, panel, scatter
-from pymc_liebscher.fits.finding import shifted
+from pymc_liebscher.fits.finding import allow_omitted_variable
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.options import credible_levels
 from pymc_liebscher.progress import progress
@@ -66,14 +66,14 @@ def plot_environmental_contour(
     -------
     Axes
     """
-    variable, years = shifted(variable, years)
+    variable, years = allow_omitted_variable(variable, years)
     ci_prob, (low, _, high) = credible_levels(ci_prob)
     whole = Fit.of(idata, variable, model, progressbar)
     shown = whole.select(order if pair is None and len(whole.labels) > 2 else pair)
-    fit = in_order(replace(shown, positions=sorted(shown.positions)), order)
+    fit = ordered_columns(replace(shown, positions=sorted(shown.positions)), order)
     if set(fit.positions) != set(shown.positions):
         raise ValueError(f"order and pair must name the same columns, not {order!r} and {pair!r}.")
-    fit, periods = prepared(fit, max_draws, "A contour"), np.atleast_1d(years).tolist()
+    fit, periods = continuous_draws(fit, max_draws, "A contour"), np.atleast_1d(years).tolist()
     with progress("Finding contours", None, progressbar):
         lines, each = (
             contour_of(fit, periods, events_per_year, method, predictive, 360)

@@ -14,8 +14,8 @@ from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legen
 from pymc_liebscher.fits.exceedance import (
     KINDS,
     event_probabilities,
-    exceedance,
     require_continuous,
+    threshold_probability,
 )
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.options import check_choice, credible_levels
@@ -89,7 +89,7 @@ def plot_return_periods(
         label: xr.DataArray(grid, dims=dim)
         for label, grid, dim in zip(fit.labels, grids, ("first", "second"), strict=True)
     }
-    chance = exceedance(fit, thresholds, "and" if kind == "and" else "or")
+    chance = threshold_probability(fit, thresholds, "and" if kind == "and" else "or")
     by_draw = chance.transpose("second", "first", ...).values.reshape(*map(len, grids[::-1]), -1)
     # Impossible events have an infinite period, which quantiles and contours cannot take.
     log_chance = np.log(np.maximum(by_draw, 1e-30))
