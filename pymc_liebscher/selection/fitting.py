@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import starmap
-from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,31 +13,24 @@ from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.point import Point
 from pymc_liebscher.numerics.evaluation import evaluate
 from pymc_liebscher.numerics.logspace import as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.selection.cells import Cells
-from pymc_liebscher.selection.formulas import formulas_of
+from pymc_liebscher.selection.compiled_pair import compiled_pair
 from pymc_liebscher.selection.layout import Layout
 
-# Slopes are per standard error, so at this one about 1e-4 of log-likelihood is left to gain.
-_LEVEL = 0.01
-# A search that stops on a steeper slope has failed.
-_STALLED = 0.5
-_MOST_STEPS, _NUDGE = 200, 1e-4
-
-
-class Estimate(NamedTuple):
-    parameters: dict[str, np.ndarray]
-    log_likelihood: float
-    n_parameters: float
-    measures: np.ndarray
+# Slopes are per standard error. A search ends at the first, with about 1e-4 of log-likelihood left
+# to gain, and has failed if it stops above the second.
+_CONVERGED_SLOPE, _FAILED_SLOPE = 0.01, 0.5
+_MOST_STEPS, _DIFFERENCE_STEP = 200, 1e-4
 
 
 class Fitter:
-    """What does not depend on the data. A rotation flips the data, and shares its formulas."""
+    """Fits one candidate to any data. A rotation flips the data, and compiles nothing more."""
 
+    @one_at_a_time()
     def __init__(self, tree: Copula) -> None:
-        base, flip = (
-            (tree.base, tree.flip) if isinstance(tree, Rotated) else (tree, (False,) * tree.d)
-        )
+        base = tree.base if isinstance(tree, Rotated) else tree
+        flip = tree.flip if isinstance(tree, Rotated) else (False,) * tree.d
         if not tree.has_density:
             raise NotImplementedError("it has no density; fit it with pml.Simulator")
         if tree.d > MAX_DENSITY_DIMENSION or not tree.has_cdf:
@@ -48,16 +40,16 @@ class Fitter:
         if any(other.structure != pair.structure for other in others):
             raise NotImplementedError("its pairs of variables are not all of one family")
         self.tree = tree
-        self.layout, self.formulas = Layout(base, pair), formulas_of(pair)
+        self.layout, self.compiled = Layout(base, pair), compiled_pair(pair)
         self.flips = [(flip[j], flip[k]) for j, k in self.layout.pairs]
-        # Each family of a product can take either ridge of the data.
+        # The families of a product can swap roles, so its likelihood has several peaks.
         self.searches = max(1, 2 * sum(bool(part.parameters) for part in pair._children()) - 1)
 
-    def fit(self, pairs: Sequence[Cells], n: int, whole: np.ndarray | None) -> Estimate:
-        """Fit to the cells of each pair, which come from n rows.
+    def fit(self, pairs: Sequence[Cells], n: int, complete: np.ndarray | None) -> tuple:
+        """Return the parameters, the log-likelihood, the number of parameters, and the measures.
 
-        Pairs estimate well, but miss what only the joint density shows. So the likelihood that is
-        reported is that of the ``whole`` rows of pseudo-observations, if they are given.
+        The pairs come from n rows. They estimate well, but miss what only the joint density shows,
+        so the likelihood returned is that of the ``complete`` rows, if these are given.
         """
         layout, z, count = self.layout, np.empty(0), 0.0
         with np.errstate(all="ignore"):
@@ -66,31 +58,32 @@ class Fitter:
                 if not (settled := [end for end in ends if end is not None]):
                     raise ArithmeticError("the search found no maximum of the likelihood")
                 z = min(settled, key=lambda end: end[0])[1]
-                pairwise = len(pairs) > 1 and whole is None
+                pairwise = len(pairs) > 1 and complete is None
                 count = self._effective_size(pairs, z, n) if pairwise else layout.size
             log_likelihood, values = self._log_likelihood(pairs, z)[0], layout.values(z)[0]
         parameters = layout.parameters(values)
-        if whole is not None and layout.size:
-            copula = self.tree.with_parameters([*map(as_float, parameters.values())])
-            log_likelihood = float(
-                evaluate(copula.log_density(Point.from_u(whole, copula.d)).sum())
-            )
+        if complete is not None and layout.size:
+            with one_at_a_time():
+                copula = self.tree.with_parameters([*map(as_float, parameters.values())])
+                terms = copula.log_density(Point.from_u(complete, copula.d))
+                log_likelihood = float(evaluate(terms.sum()))
         if not np.isfinite(log_likelihood):
             raise ArithmeticError("its likelihood at the estimates is not finite")
+        # Pairs with equal parameters are measured once.
         alike = Counter(zip(map(tuple, values[layout.places]), self.flips, strict=True))
-        measures = np.average([*starmap(self.formulas.measures, alike)], 0, [*alike.values()])
-        return Estimate(parameters, log_likelihood, count, measures)
+        measures = np.average([*starmap(self.compiled.measures, alike)], 0, [*alike.values()])
+        return parameters, log_likelihood, count, measures
 
     def signs(self) -> list[bool]:
-        """Whether the dependence is positive where the parameters are low, and where high."""
+        """Return whether tau is positive at low values of the parameters, and at high ones."""
         ends = self.layout.values(self.layout.starts[[0, -1]])[0][:, self.layout.places[0]]
-        return [self.formulas.measures(values, self.flips[0])[0] > 0 for values in ends]
+        return [self.compiled.measures(values, self.flips[0])[0] > 0 for values in ends]
 
     def _log_likelihood(self, pairs: Sequence[Cells], z: np.ndarray) -> tuple[float, np.ndarray]:
         values, slopes = self.layout.values(z)
         total, gradient = 0.0, np.zeros(len(z))
         for cells, flip, places in zip(pairs, self.flips, self.layout.places, strict=True):
-            own, by_value = cells.total(self.formulas, flip, values[places])
+            own, by_value = cells.total(self.compiled, flip, values[places])
             total += own
             gradient[places] += by_value
         return total, gradient * slopes
@@ -100,8 +93,8 @@ class Fitter:
         values = layout.values(layout.starts)[0]
         for i in range(0, len(pairs), len(pairs) // 16 + 1):
             own = values[:, layout.places[i]]
-            scores += [pairs[i].glance(self.formulas, self.flips[i], start) for start in own]
-        # Each further start shares at most one value with any before it.
+            scores += [pairs[i].rough_total(self.compiled, self.flips[i], start) for start in own]
+        # To try other peaks, each further start shares at most one value with any before it.
         left, chosen = layout.starts[np.argsort(-scores)], list[np.ndarray]()
         while len(left) and len(chosen) < self.searches:
             chosen.append(left[0])
@@ -111,10 +104,10 @@ class Fitter:
     def _scores(self, pairs: Sequence[Cells], z: np.ndarray, i: int) -> np.ndarray:
         """Return the slopes of each row's log-likelihood in the entries of the i-th pair."""
         places = self.layout.places[i]
-        values, nudged = (self.layout.values(at)[0][places] for at in (z, z + _NUDGE))
+        values, nudged = (self.layout.values(at)[0][places] for at in (z, z + _DIFFERENCE_STEP))
         points = np.where(np.eye(len(places) + 1, len(places), -1), nudged, values)
-        rows = np.array([pairs[i].by_row(self.formulas, self.flips[i], v) for v in points])
-        return np.nan_to_num((rows[1:] - rows[0]) / _NUDGE, posinf=0, neginf=0)
+        rows = np.array([pairs[i].by_row(self.compiled, self.flips[i], v) for v in points])
+        return np.nan_to_num((rows[1:] - rows[0]) / _DIFFERENCE_STEP, posinf=0, neginf=0)
 
     def _search(self, pairs: Sequence[Cells], start: np.ndarray) -> tuple[float, np.ndarray] | None:
         """Return the loss and the place where a search ends. Its steps are in standard errors."""
@@ -130,19 +123,19 @@ class Fitter:
             z = start + steps @ unit
             (gain, slopes), (penalty, pull) = self._log_likelihood(pairs, z), self.layout.penalty(z)
             if not np.isfinite(gain + slopes.sum()):
-                return 1e12, np.full(len(z), _STALLED)
+                return 1e12, np.full(len(z), _FAILED_SLOPE)
             return penalty - gain, unit @ (pull - slopes)
 
-        options = {"gtol": _LEVEL, "ftol": 1e-11, "maxiter": _MOST_STEPS}
+        options = {"gtol": _CONVERGED_SLOPE, "ftol": 1e-11, "maxiter": _MOST_STEPS}
         result = minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
-        return (
-            (result.fun, start + result.x @ unit) if np.abs(result.jac).max() < _STALLED else None
-        )
+        failed = not np.abs(result.jac).max() < _FAILED_SLOPE
+        return None if failed else (result.fun, start + result.x @ unit)
 
     def _effective_size(self, pairs: Sequence[Cells], z: np.ndarray, n: int) -> float:
-        """Pairs share their rows, so a parameter that several have can gain more from noise.
+        """Return the number of parameters for the BIC of a sum over pairs.
 
-        It counts as the variance of its total score over the sum of the pairs' variances.
+        Pairs share their rows, so a parameter that several have can gain more from noise. It counts
+        as the variance of its total score over the sum of the pairs' variances.
         """
         places = self.layout.places
         shared = np.flatnonzero(np.bincount(places.ravel()) > 1)

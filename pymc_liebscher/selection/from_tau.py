@@ -1,7 +1,7 @@
 """The parameter that gives a family a chosen Kendall's tau."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pymc_liebscher.core.ranges import Range
 from pymc_liebscher.measures.concordance import tau as tau_of
 from pymc_liebscher.numerics.evaluation import evaluate, known_value
 from pymc_liebscher.numerics.logspace import TINY, as_float
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.selection.names import as_candidate, name_of
 
 # Values of the parameter on an unbounded scale: its two ends, and the table between them.
@@ -21,6 +22,7 @@ _ENDS, _GRID = np.array([-20.0, 20.0]), np.linspace(-13, 13, 521)
 _ROUNDING = 1e-7
 
 
+@one_at_a_time()
 def parameter_from_tau(family: Any, tau: Any) -> TensorVariable:
     """The parameter at which a family has a given Kendall's tau, so that the prior can be on tau.
 
@@ -60,7 +62,7 @@ def parameter_from_tau(family: Any, tau: Any) -> TensorVariable:
     return pt.switch(valid, inverse(pt.switch(valid, tau, (low + high) / 2)), np.nan)
 
 
-@cache
+@lru_cache(maxsize=32)
 def _inverse(family: Any) -> tuple[str, list[float], Callable[[TensorVariable], TensorVariable]]:
     tree = as_candidate(family, 2)
     name, closed = name_of(tree), getattr(tree, "from_tau", None)
@@ -70,6 +72,7 @@ def _inverse(family: Any) -> tuple[str, list[float], Callable[[TensorVariable], 
             "not fix them. Give them priors, and look at the prior of pml.kendall_tau."
         )
     *_, allowed = tree.ranges.values()
+    # An end that is almost -1, 0 or 1 is taken to reach it.
     near = _taus(tree, allowed, _ENDS)
     ends = sorted(np.where(np.abs(near - near.round()) < 1e-3, near.round() + 0.0, near))
     if closed is not None:

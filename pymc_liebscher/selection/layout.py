@@ -1,5 +1,6 @@
 """A candidate's parameters as one vector, which an optimiser may move without bounds."""
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 from typing import Any, NamedTuple
@@ -13,8 +14,8 @@ from pymc_liebscher.core.ranges import Range
 
 # The search keeps this far from the ends of a range, where a density may vanish.
 _MARGIN = 1e-9
-# Past about 30, a parameter is held back. The likelihood of a product need not fall as one grows,
-# and in a small sample it can rise without limit.
+# Beyond z = _FREE, a value of about 30, a parameter is penalised. The likelihood of a product need
+# not fall as one grows, and in a small sample it can rise without limit.
 _FREE, _STIFFNESS, _FARTHEST = 2.4, 2.0, 10.0
 _MOST_STARTS = 81
 
@@ -26,7 +27,7 @@ class Leaf(NamedTuple):
 
     @property
     def free_shape(self) -> tuple[int, ...]:
-        """A simplex is searched as sticks, which are one fewer."""
+        """Weights that sum to 1 are searched by stick-breaking, which needs one entry fewer."""
         return (*self.shape[:-1], self.shape[-1] - 1) if self.allowed.simplex else self.shape
 
     def completed(self, free: np.ndarray) -> np.ndarray:
@@ -50,23 +51,21 @@ def leaves(tree: Parametrised, prefix: str = "") -> Iterator[Leaf]:
         yield Leaf(prefix + name.removeprefix("parameter_"), shape, tree.ranges[name])
 
 
-def pair_around(pair: Copula, scalars: Sequence[TensorVariable]) -> Copula:
-    """Return a bivariate candidate around the entries of its vector."""
+def with_free_entries(pair: Copula, scalars: Sequence[TensorVariable]) -> Copula:
+    """Return a bivariate candidate whose parameters are made of these scalars."""
 
     def stacked(entries: Any) -> TensorVariable:
         return pt.stack(list(map(stacked, entries))) if isinstance(entries, list) else entries
 
     given, tensors = iter(scalars), []
     for leaf in leaves(pair):
-        free = np.empty(leaf.free_shape, dtype=object)
-        for index in np.ndindex(leaf.free_shape):
-            free[index] = next(given)
+        free = np.fromiter(given, object, math.prod(leaf.free_shape)).reshape(leaf.free_shape)
         tensors.append(stacked(leaf.completed(free).tolist()))
     return pair.with_parameters(tensors)
 
 
 class Layout:
-    """``places[i]`` picks the entries that the i-th pair of variables has of the vector.
+    """Maps an unbounded vector z to the parameters. The i-th pair of columns has ``places[i]``.
 
     A sine reaches both ends of an interval smoothly, and a squared sinh the end of a half-line. So
     an estimate on the boundary, as shapes often are, is an ordinary maximum.
@@ -76,8 +75,8 @@ class Layout:
         self.leaves, self.pairs = list(leaves(tree)), np.array([*combinations(range(tree.d), 2)])
         self._indices, places, ranges = [], [np.empty((len(self.pairs), 0), int)], list[Range]()
         for leaf, own in zip(self.leaves, leaves(pair), strict=True):
-            indices = len(ranges) + np.arange(np.prod(leaf.free_shape, dtype=int))
-            indices = indices.reshape(leaf.free_shape)
+            indices = len(ranges) + np.arange(math.prod(leaf.free_shape)).reshape(leaf.free_shape)
+            # A parameter is shared by all pairs, or has an entry for each column, or for each pair.
             if leaf.shape == own.shape:
                 picked = np.tile(indices.ravel(), (len(self.pairs), 1))
             elif own.shape:

@@ -16,6 +16,7 @@ from pymc_liebscher.distributions.base import dimension
 from pymc_liebscher.distributions.custom import BivariateFamily
 from pymc_liebscher.distributions.variable import as_copula, has_copula
 from pymc_liebscher.families.independence import Independence
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 FAMILIES: dict[str, type[Copula]] = {
     name: public.family for name, public in vars(distributions).items() if hasattr(public, "family")
@@ -29,6 +30,7 @@ _EXAMPLES = (
 )
 
 
+@one_at_a_time()
 def as_candidate(candidate: Any, d: int | None) -> Copula:
     """Read a name, a family's class or a ``.dist()``. Without d it is the candidate's own, or 2."""
     if isinstance(candidate, type) and issubclass(candidate, BivariateFamily):

@@ -9,9 +9,11 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.variable import copula_variable
+from pymc_liebscher.numerics.threads import one_at_a_time
 from pymc_liebscher.selection.names import as_candidate, name_of
 
 
+@one_at_a_time()
 def copula_prior(
     candidate: Any, *, d: int | None = None, prefix: str | None = None
 ) -> TensorVariable:
@@ -51,13 +53,13 @@ def copula_prior(
     tree = as_candidate(candidate, d)
     if prefix is None:
         name = name_of(tree).partition(", d=")[0].replace("+", "plus").lower()
-        prefix = _unused(re.sub(r"\W+", "_", name).strip("_"), tree, model)
+        prefix = _unused_prefix(re.sub(r"\W+", "_", name).strip("_"), tree, model)
     elif not isinstance(prefix, str):
         raise TypeError(f"prefix must be text, such as 'sea_' or '', but it is {prefix!r}.")
     return copula_variable(tree.with_priors(prefix))
 
 
-def _unused(stem: str, tree: Copula, model: pm.Model) -> str:
+def _unused_prefix(stem: str, tree: Copula, model: pm.Model) -> str:
     with pm.Model(model=None) as trial:
         tree.with_priors("")
     prefixes = (f"{stem}_{number}_" if number > 1 else f"{stem}_" for number in count(1))

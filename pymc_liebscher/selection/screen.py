@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -15,14 +15,14 @@ from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.data.table import Table, read_sample
 from pymc_liebscher.distributions.variable import copula_variable
 from pymc_liebscher.numerics.logspace import as_float
-from pymc_liebscher.numerics.threads import one_blas_thread
+from pymc_liebscher.numerics.threads import one_at_a_time, one_blas_thread
 from pymc_liebscher.progress import progress
 from pymc_liebscher.selection.cells import Cells
 from pymc_liebscher.selection.fitting import Fitter
 from pymc_liebscher.selection.names import FAMILIES, as_candidate, name_of
 
 MIN_ROWS, MAX_COLUMNS = 5, 50
-# Other forms are close to one of these or much dearer, and more products only fit more noise.
+# Other asymmetric forms are close to one of these, or much slower to fit.
 _ASYMMETRIC = [
     *(f"Khoudraji-{name}" for name in ("Clayton", "Gumbel", "Joe", "Frank", "Gaussian")),
     "Clayton x Gumbel",
@@ -88,23 +88,23 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
         )
     ranking = Ranking.from_table(table)
     pairs = [_cells(table, ranking, pair) for pair in combinations(range(d), 2)]
-    whole = _whole_rows(ranking) if d > 2 else None
-    if d > 2 and whole is None:
+    complete = _complete_rows(ranking) if d > 2 else None
+    if d > 2 and complete is None:
         logging.getLogger("pymc").warning(_PAIRWISE)
     useful = np.count_nonzero((~np.isnan(table.values)).sum(axis=1) > 1)
-    log_n = np.log(useful if whole is None else len(whole))
+    log_n = np.log(useful if complete is None else len(complete))
     if candidates is None:
         with progress("Compiling candidates", None, progressbar):
-            chosen = _defaults(d, d > 2 or np.cov(ranking.u[:, pairs[0].rows])[0, 1] >= 0)
+            chosen = _default_candidates(d, d > 2 or np.cov(ranking.u[:, pairs[0].rows])[0, 1] >= 0)
     else:
-        chosen = _own(candidates, d)
+        chosen = _given_candidates(candidates, d)
 
     rows: dict[str, list] = {}
     with progress("Fitting candidates", len(chosen), progressbar) as advance, one_blas_thread():
         for name, tree in chosen.items():
             advance(1)
             try:
-                parameters, log_likelihood, size, measures = _fitter(tree).fit(pairs, n, whole)
+                parameters, log_likelihood, size, measures = _fitter(tree).fit(pairs, n, complete)
             except _FAILURES as error:
                 rows[name] = [*[np.nan] * len(_COLUMNS), None, f"failed: {error}"]
             else:
@@ -114,7 +114,7 @@ def screen_copulas(data: Any, candidates: Any = None, *, progressbar: bool = Tru
                 rows[name] = [*figures, Estimates(tree, parameters), "ok"]
     screen = pd.DataFrame.from_dict(rows, "index", columns=[*_COLUMNS, "estimates", "status"])
     screen["gap"] = screen["bic"] - screen["bic"].min()
-    screen.attrs["likelihood"] = "pairwise" if d > 2 and whole is None else "joint"
+    screen.attrs["likelihood"] = "pairwise" if d > 2 and complete is None else "joint"
     return screen.sort_values("bic", kind="stable").rename_axis("candidate")
 
 
@@ -127,18 +127,21 @@ class Estimates(dict):
                 self[name + str(list(index)) * bool(index)] = float(f"{value:.4g}")
         self._tree, self._values = tree, list(parameters.values())
 
+    @one_at_a_time()
     def dist(self, size: Any = None) -> TensorVariable:
         """Return the fitted copula."""
         return copula_variable(self._tree.with_parameters([*map(as_float, self._values)]), size)
 
 
 def _repeats(tree: Copula, log_likelihood: float, trees: dict, rows: dict[str, list]) -> bool:
-    """With a shape of 1, a flip of a family of both signs only changes its parameter's sign."""
-    base, column = _fitter(tree).formulas, _COLUMNS.index("log_likelihood")
-    twins = (row for name, row in rows.items() if _fitter(trees[name]).formulas is base)
-    return any(abs(row[column] - log_likelihood) < 0.01 for row in twins) and (
-        len(set(_fitter(tree).signs())) > 1
-    )
+    """Whether this fit is that of another rotation, but for the sign of a parameter.
+
+    That happens where a Khoudraji form of a family with both signs has a shape of 1.
+    """
+    fitter, column = _fitter(tree), _COLUMNS.index("log_likelihood")
+    equal = (name for name, row in rows.items() if abs(row[column] - log_likelihood) < 0.01)
+    structures = [_fitter(trees[name]).compiled.structure for name in equal]
+    return fitter.compiled.structure in structures and len(set(fitter.signs())) > 1
 
 
 def _cells(table: Table, ranking: Ranking, pair: tuple[int, int]) -> Cells:
@@ -149,7 +152,7 @@ def _cells(table: Table, ranking: Ranking, pair: tuple[int, int]) -> Cells:
             f"a screen needs {MIN_ROWS}. Leave one of them out."
         )
     first, second = (ranking.u[j, cells.rows] for j in pair)
-    if np.allclose(first, second, atol=1e-12) or np.allclose(first, 1 - second, atol=1e-12):
+    if min(abs(first - second).max(), abs(first + second - 1).max()) < 1e-12:
         raise ValueError(
             f"The columns {a!r} and {b!r} of data are perfectly dependent, so no likelihood has a "
             "maximum. Leave one out; they may be one quantity in two units."
@@ -157,18 +160,18 @@ def _cells(table: Table, ranking: Ranking, pair: tuple[int, int]) -> Cells:
     return cells
 
 
-def _whole_rows(ranking: Ranking) -> np.ndarray | None:
+def _complete_rows(ranking: Ranking) -> np.ndarray | None:
     """Return the rows without gaps, if their mean ranks can stand for the table."""
-    whole = ranking.u.T[~np.isnan(ranking.u).any(axis=0)]
+    complete = ranking.u.T[~np.isnan(ranking.u).any(axis=0)]
     shares = (ranking.ends - ranking.starts) / ranking.counts[:, None]
-    return whole if 2 * len(whole) >= ranking.n and shares.max() <= 0.25 else None
+    return complete if 2 * len(complete) >= ranking.n and shares.max() <= 0.25 else None
 
 
 _fitter = lru_cache(maxsize=256)(Fitter)
 
 
-@cache
-def _defaults(d: int, positive: bool) -> dict[str, Copula]:
+@lru_cache(maxsize=8)
+def _default_candidates(d: int, positive: bool) -> dict[str, Copula]:
     trees = []
     for name in [*FAMILIES, *_ASYMMETRIC]:
         try:
@@ -179,7 +182,8 @@ def _defaults(d: int, positive: bool) -> dict[str, Copula]:
         if tree.is_unchanged_by([True] * d):
             words = [""]
         else:
-            # Shapes make even a family of both signs differ from each of its rotations.
+            # Flipping a family with both signs of tau, such as Frank, gives nothing new. Flipping
+            # its Khoudraji form does, so that one is tried in every rotation.
             signs = fitter.signs() if name in _ASYMMETRIC else fitter.signs()[-1:]
             words = ["", "survival"] * (positive in signs)
             words += ["first-flipped", "second-flipped"] * ((not positive) in signs)
@@ -187,7 +191,7 @@ def _defaults(d: int, positive: bool) -> dict[str, Copula]:
     return {name_of(tree): tree for tree in trees}
 
 
-def _own(candidates: Any, d: int) -> dict[str, Copula]:
+def _given_candidates(candidates: Any, d: int) -> dict[str, Copula]:
     if isinstance(candidates, str | type | TensorVariable):
         candidates = [candidates]
     if not isinstance(candidates, Iterable) or isinstance(candidates, Mapping | pd.DataFrame):

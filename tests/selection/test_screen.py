@@ -74,6 +74,22 @@ def test_ordered_categories_get_the_likelihood_of_their_cells():
         assert screen(codes * flip, f"{name} Clayton").bic.item() == pytest.approx(row.bic)
 
 
+@pytest.mark.parametrize("name", ["Clayton", "survival Gumbel"])
+def test_wide_ties_have_the_likelihood_of_rank_intervals(name):
+    ratings = np.floor(4 * draw(pml.Clayton, 2.0))
+    row = screen(ratings, name).iloc[0]
+    with pm.Model() as model:
+        pml.RankIntervals("u", row.estimates.dist(), observed=ratings)
+    # The screen adds about 1e-6 to the mean density of each cell, and a few cells are thin.
+    assert row.log_likelihood == pytest.approx(evaluate(model.logp()), abs=400 * 1e-5)
+
+
+def test_one_swap_in_a_long_table_is_not_perfect_dependence():
+    ranks = np.repeat(np.arange(200_000.0)[:, None], 2, axis=1)
+    ranks[[-1, -2], 1] = ranks[[-2, -1], 1]
+    assert screen(ranks, "Independence").status.item() == "ok"
+
+
 def test_gaps_and_the_order_of_the_rows():
     u = draw(pml.Clayton, 3.0)
     u[:40, 0] = u[30:90, 1] = np.nan

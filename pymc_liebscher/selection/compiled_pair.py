@@ -1,5 +1,6 @@
 """The compiled density and measures of a bivariate candidate, which serve all data."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
@@ -14,24 +15,27 @@ from pymc_liebscher.core.point import Coordinate, Point
 from pymc_liebscher.measures.concordance import tau
 from pymc_liebscher.numerics.evaluation import numpy_function
 from pymc_liebscher.numerics.logspace import as_float
-from pymc_liebscher.selection.layout import leaves, pair_around
+from pymc_liebscher.numerics.threads import one_at_a_time
+from pymc_liebscher.selection.layout import leaves, with_free_entries
 
 _CORNERS = [(a, b) for a in (False, True) for b in (False, True)]
 # A weight, and x and log(x) of both variables.
 _BY_ROW = 5
-_KNOWN: list[tuple[tuple, "Formulas"]] = []
+# A structure cannot be hashed, so the latest are searched one by one.
+_RECENT: deque["CompiledPair"] = deque(maxlen=64)
 
 
-def formulas_of(pair: Copula) -> "Formulas":
+@one_at_a_time()
+def compiled_pair(pair: Copula) -> "CompiledPair":
     structure = pair.structure
-    for known, formulas in _KNOWN:
-        if known == structure:
-            return formulas
-    _KNOWN.append((structure, Formulas(pair)))
-    return _KNOWN[-1][1]
+    for compiled in _RECENT:
+        if compiled.structure == structure:
+            return compiled
+    _RECENT.append(CompiledPair(pair))
+    return _RECENT[-1]
 
 
-class Formulas:
+class CompiledPair:
     """Each function takes the parameters as separate numbers, in the order of a ``Layout``.
 
     Before those, ``density`` and ``cdf`` take weights, and x and log(x) of both variables. They
@@ -39,8 +43,8 @@ class Formulas:
     """
 
     def __init__(self, pair: Copula) -> None:
-        self._pair = pair
-        self._size = sum(np.prod(leaf.free_shape, dtype=int) for leaf in leaves(pair))
+        self._pair, self.structure = pair, pair.structure
+        self._scalars = [pt.dscalar() for leaf in leaves(pair) for _ in np.ndindex(leaf.free_shape)]
         self.density, self.cdf = self._compiled(AT), self._compiled(BELOW)
         self._measures = self._measure_function()
 
@@ -49,23 +53,19 @@ class Formulas:
 
         def weighted(weight: TensorVariable, *scalars: TensorVariable) -> TensorVariable:
             point = Point((Coordinate(*scalars[:2]), Coordinate(*scalars[2:4])))
-            return weight * pair_around(self._pair, scalars[4:]).log_prob(point, (side, side))
+            return weight * with_free_entries(self._pair, scalars[4:]).log_prob(point, (side, side))
 
-        by_row = [True] * _BY_ROW + [False] * self._size
-        if self._size:
+        rows, scalars = [pt.dvector() for _ in range(_BY_ROW)], self._scalars
+        if scalars:
+            by_row = [True] * _BY_ROW + [False] * len(scalars)
             with suppress(UnrecordableError):
                 return numpy_rows(weighted, by_row, range(_BY_ROW, len(by_row)), native=True)
-        rows, scalars = [pt.dvector() for _ in range(_BY_ROW)], self._scalars()
         terms = weighted(*rows, *scalars)
         slopes = pt.grad(terms.sum(), scalars, disconnected_inputs="ignore") if scalars else []
         return numpy_function([*rows, *scalars], [terms, *slopes])
 
-    def _scalars(self) -> list[TensorVariable]:
-        return [pt.dscalar() for _ in range(self._size)]
-
     def _measure_function(self) -> Callable:
-        scalars, one = self._scalars(), as_float(1.0)
-        copula = pair_around(self._pair, scalars).simplified()
+        copula, one = with_free_entries(self._pair, self._scalars).simplified(), as_float(1.0)
         results = [tau(copula)]
         for corner in _CORNERS:
             try:
@@ -73,7 +73,7 @@ class Formulas:
             except NotImplementedError:
                 tail = as_float(np.nan)
             results.append(as_float(0.0) if tail is None else tail)
-        return numpy_function(scalars, results)
+        return numpy_function(self._scalars, results)
 
     def measures(self, values: Iterable[float], flip: Corner) -> np.ndarray:
         """Return tau, and the lower and upper tail coefficients, after flipping variables."""
