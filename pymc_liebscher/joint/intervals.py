@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.pytensorf import floatX
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
@@ -21,6 +22,7 @@ from pymc_liebscher.joint.variable import Record
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.closed_forms import uniform
 from pymc_liebscher.margins.reading import standard_uniform
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 
 class TiedRanks(Margin):
@@ -29,7 +31,8 @@ class TiedRanks(Margin):
     core_ndims: ClassVar = {"edges": 1}
 
     def __init__(self, counts: np.ndarray) -> None:
-        self.edges = pt.constant(np.cumsum([0, *counts]) / counts.sum())
+        self.n = int(counts.sum())
+        self.edges = pt.constant(np.cumsum([0, *counts]) / self.n)
 
     def is_atom(self, value: TensorVariable) -> TensorVariable:
         return pt.constant(np.array(True))
@@ -40,7 +43,9 @@ class TiedRanks(Margin):
     def cell(self, value: TensorVariable) -> tuple[Coordinate, Coordinate]:
         # Any leading axes only repeat the edges.
         edges = self.edges[(0,) * (self.edges.ndim - 1)]
-        index = pt.clip(pt.searchsorted(edges, value), 1, edges.shape[0] - 1)
+        # A mid-rank over n + 1 can be within single precision of an edge, but the middle is not.
+        middle = (value * (self.n + 1) - 0.5) / self.n
+        index = pt.clip(pt.searchsorted(edges, middle), 1, edges.shape[0] - 1)
         return self.tails(edges[index - 1]), self.tails(edges[index])
 
     def log_cell_size(self, value: TensorVariable) -> TensorVariable:
@@ -91,6 +96,7 @@ class RankIntervals:
             idata = pm.sample()
     """
 
+    @one_at_a_time()
     def __new__(  # type: ignore[misc]
         cls, name: str, copula: TensorVariable, *, observed: Any, **kwargs: Any
     ) -> TensorVariable:
@@ -119,7 +125,7 @@ def _refuse_other_ranks(u: np.ndarray, value: np.ndarray | None) -> None:
     if value is None:
         return
     for own, given in zip(u.T, value.reshape(-1, u.shape[1]).T, strict=True):
-        if not np.isin(given[~np.isnan(given)], own).all():
+        if not np.isin(floatX(given[~np.isnan(given)]), floatX(own)).all():
             raise ValueError(
                 "This RankIntervals was given other data, but its intervals are those of the "
                 "first. Build the model again with the new data."

@@ -21,9 +21,9 @@ from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.joint.likelihood import group_rows
 from pymc_liebscher.joint.sklar import Kind
 from pymc_liebscher.numerics.logspace import log_subtract, log_sum, restore_infinity, softplus
-from pymc_liebscher.ranks.order import OrderStatistics, Picker, picker
+from pymc_liebscher.ranks.order import OrderStatistics, gatherer
 
-# Each pattern of gaps has a formula to compile. In rarer patterns, a gap is an unknown.
+# Each pattern of gaps has a formula to compile.
 MAX_PATTERNS = 6
 # Where the unknown places were not stored, the density is averaged over this many.
 _NODES = 32
@@ -34,40 +34,38 @@ _LOGISTIC_SD = np.pi / np.sqrt(3)
 
 
 class _Entries:
-    """Entries of the given columns between positions, as levels or as cells.
+    """The entries of some rows and columns, as levels of the copula or as cells.
 
-    ``unknowns`` numbers the places in the cells, unless those are integrated over.
+    ``numbers`` has the number of the unknown that places each tied entry in its cell. It is None
+    if the cells are integrated over.
     """
 
     def __init__(
-        self, order: OrderStatistics, rows: np.ndarray, columns: Any, unknowns: np.ndarray | None
+        self, order: OrderStatistics, rows: np.ndarray, columns: Any, numbers: np.ndarray | None
     ) -> None:
         lower, upper = (ends[columns][..., rows].T for ends in (order.lower, order.upper))
         self.upper, self.lower, self.odds = order.locate(columns, upper), None, None
         if (tied := (lower < upper).ravel()).any():
             self.lower = order.locate(columns, lower)
-        if tied.any() and unknowns is not None:
-            index, apart = (
-                unknowns[columns][..., rows].T.ravel(),
-                np.zeros(unknowns.max() + 1, bool),
-            )
-            self.odds = picker(index, tied * _LOGISTIC_SD, apart)
-            self.nodes = partial(_nodes, len(unknowns), columns, lower.shape)
+        if tied.any() and numbers is not None:
+            index = numbers[columns][..., rows].T.ravel()
+            self.odds = gatherer(index, tied * _LOGISTIC_SD, numbers.max() + 1)
+            self.nodes = partial(_nodes, len(numbers), columns, lower.shape)
 
-    def x(self, gaps: TensorVariable, z: TensorVariable | None) -> TensorVariable:
+    def x(self, spacings: TensorVariable, unknowns: TensorVariable | None) -> TensorVariable:
         if self.lower is None or self.odds is None:
-            return self.upper(gaps)
-        odds = self.nodes() if z is None else self.odds(z)
-        return rowwise(_inside, self.lower(gaps), self.upper(gaps), odds)
+            return self.upper(spacings)
+        odds = self.nodes() if unknowns is None else self.odds(unknowns)
+        return rowwise(_in_cell, self.lower(spacings), self.upper(spacings), odds)
 
-    def entry(self, gaps: TensorVariable, z: TensorVariable | None) -> Coordinate | Span:
-        level = Coordinate.from_x(self.x(gaps, z))
+    def entry(self, spacings: TensorVariable, unknowns: TensorVariable | None) -> Coordinate | Span:
+        level = Coordinate.from_x(self.x(spacings, unknowns))
         if self.lower is None or self.odds is not None:
             return level
-        return Span(Coordinate.from_x(self.lower(gaps)), level)
+        return Span(Coordinate.from_x(self.lower(spacings)), level)
 
 
-def _inside(lower: TensorVariable, upper: TensorVariable, odds: TensorVariable) -> TensorVariable:
+def _in_cell(lower: TensorVariable, upper: TensorVariable, odds: TensorVariable) -> TensorVariable:
     """Return x where u is sigmoid(odds) of the way up its cell."""
     return upper + (softplus(-odds) - softplus(upper - lower - odds))
 
@@ -80,36 +78,45 @@ def _nodes(d: int, columns: Any, shape: tuple[int, ...]) -> TensorVariable:
     return pt.broadcast_to(odds, (_NODES, *shape)).reshape((_NODES, -1))
 
 
-def _mean_density(copula: Copula, event: Event) -> TensorVariable:
+def _log_mean_density(copula: Copula, event: Event) -> TensorVariable:
     cells: list[Any] = [entry for entry in event.values() if isinstance(entry, Span)]
-    # An order statistic is never so near 1 that x would not serve.
+    # Quicker than ``log_between``, whose care near 1 no order statistic needs.
     widths = sum(log_subtract(-cell.upper.x, -cell.lower.x) for cell in cells)
     return restore_infinity(log_probability(copula, event)) - widths
 
 
 class _Group:
-    """Rows that share a formula."""
+    """Rows that share a formula. If ``merged``, those in one cell are computed once."""
 
     def __init__(
-        self, order: OrderStatistics, rows: np.ndarray, columns: list, unknowns: np.ndarray | None
+        self, order: OrderStatistics, members: np.ndarray, columns: list, numbers: Any, merged: bool
     ) -> None:
+        self.columns, self.n = columns, order.present.shape[1]
+        self.rows, repeats = members, np.arange(len(members))
+        if merged and (order.lower < order.upper)[:, members[0]].all():
+            cells = order.lower[:, members].T
+            _, first, repeats = np.unique(cells, return_index=True, return_inverse=True, axis=0)
+            self.rows = members[first]
+        index, share = np.zeros((2, self.n))
+        index[members], share[members] = repeats.ravel(), 1
+        has_all = np.array_equal(self.rows, np.arange(self.n))
+        self.to_all_rows = None if has_all else gatherer(index, share, len(self.rows))
         blocks = columns if len(columns) == 2 else [columns]
-        self.blocks = [_Entries(order, rows, block, unknowns) for block in blocks]
-        self.columns, self.rows, self.n = columns, rows, order.present.shape[1]
+        self.blocks = [_Entries(order, self.rows, block, numbers) for block in blocks]
 
-    def log_likelihood(
-        self, copula: Copula, gaps: TensorVariable, z: TensorVariable | None
-    ) -> TensorVariable:
+    def by_row(self, copula: Copula, spacings: TensorVariable, unknowns: Any) -> TensorVariable:
+        """Return the log-likelihood of each row of the table: zero for those of other groups."""
         copula, d = copula.map_tensors(self._own_rows), len(self.columns)
         copula = copula if d == copula.d else copula.margin(self.columns)
         if d == 2:
-            event = dict(enumerate(block.entry(gaps, z) for block in self.blocks))
-            total = rowwise(_mean_density, copula, event)
+            event = dict(enumerate(block.entry(spacings, unknowns) for block in self.blocks))
+            total = rowwise(_log_mean_density, copula, event)
         else:
-            x = self.blocks[0].x(gaps, z)
+            x = self.blocks[0].x(spacings, unknowns)
             x = x.reshape((*tuple(x.shape)[:-1], -1, d))
             total = log_density(copula, Point.from_stacked(Coordinate.from_x(x), d))
-        return log_sum(total, axis=0) - np.log(_NODES) if total.ndim == 2 else total
+        total = log_sum(total, axis=0) - np.log(_NODES) if total.ndim == 2 else total
+        return total if self.to_all_rows is None else self.to_all_rows(total)
 
     def _own_rows(self, tensor: TensorVariable, core_ndim: int) -> TensorVariable:
         if not has_rows(tensor, core_ndim):
@@ -118,47 +125,34 @@ class _Group:
 
 
 class RankLikelihood:
-    """``count`` unknowns: the gaps between knots, and then the places of entries in their cells."""
+    """Has ``count`` unknowns: the spacings between knots, then the places of tied entries."""
 
     def __init__(self, ranking: Ranking, copula: Copula) -> None:
         self.order = order = OrderStatistics(ranking)
-        parts, tied, unknowns = _split(order), order.lower < order.upper, None
-        self.count, self.of_gaps = order.count, None
-        loose = np.zeros_like(tied)
+        parts, tied, numbers = _split(order), order.lower < order.upper, None
+        placed = np.zeros_like(tied)
         for rows, columns in [] if order.by_cells else parts:
-            loose[np.ix_(columns, rows)] = tied[np.ix_(columns, rows)]
-        if loose.any():
-            self.count += int(loose.sum())
-            unknowns = np.zeros(loose.shape, dtype=int)
-            unknowns[loose] = np.arange(order.count, self.count)
-            apart = np.zeros(self.count, dtype=bool)
-            self.of_gaps = picker(np.arange(order.count), 1, apart)
-            self.of_places = picker(unknowns[loose], _LOGISTIC_SD, apart)
+            placed[np.ix_(columns, rows)] = tied[np.ix_(columns, rows)]
+        self.count = order.count + int(placed.sum())
+        if placed.any():
+            numbers = np.zeros(placed.shape, dtype=int)
+            numbers[placed] = np.arange(order.count, self.count)
+            self._of_spacings = gatherer(np.arange(order.count), 1, self.count)
+            self._of_places = gatherer(numbers[placed], _LOGISTIC_SD, self.count)
+        merged = order.by_cells and not copula.varies_by_row
+        self.groups = [_Group(order, rows, columns, numbers, merged) for rows, columns in parts]
 
-        self.groups: list[tuple[_Group, Picker | None]] = []
-        for members, columns in parts:
-            rows, repeats = members, np.arange(len(members))
-            if order.by_cells and not copula.varies_by_row and tied[:, rows[0]].all():
-                cells = order.lower[:, rows].T
-                _, first, repeats = np.unique(cells, return_index=True, return_inverse=True, axis=0)
-                rows = rows[first]
-            index, share, spread = np.zeros(ranking.n), np.zeros(ranking.n), None
-            index[members], share[members] = repeats.ravel(), 1
-            if not np.array_equal(rows, np.arange(ranking.n)):
-                spread = picker(index, share, np.zeros(len(rows), dtype=bool))
-            self.groups.append((_Group(order, rows, columns, unknowns), spread))
+    def log_prior(self, unknowns: TensorVariable) -> TensorVariable:
+        if self.count == self.order.count:
+            return self.order.log_prior(unknowns)
+        places = rowwise(lambda odds: odds - 2 * softplus(odds), self._of_places(unknowns))
+        return self.order.log_prior(self._of_spacings(unknowns)) + places.sum()
 
-    def log_prior(self, z: TensorVariable) -> TensorVariable:
-        if self.of_gaps is None:
-            return self.order.log_prior(z)
-        places = rowwise(lambda odds: odds - 2 * softplus(odds), self.of_places(z))
-        return self.order.log_prior(self.of_gaps(z)) + places.sum()
-
-    def by_row(self, copula: Copula, z: TensorVariable | None) -> TensorVariable:
-        """Without the unknowns ``z``, the order statistics are the pseudo-observations."""
-        gaps = self.order.gaps(z if z is None or self.of_gaps is None else self.of_gaps(z))
-        terms = ((group.log_likelihood(copula, gaps, z), spread) for group, spread in self.groups)
-        return reduce(pt.add, (term if spread is None else spread(term) for term, spread in terms))
+    def by_row(self, copula: Copula, unknowns: TensorVariable | None) -> TensorVariable:
+        """Without the unknowns, the order statistics are the pseudo-observations."""
+        has_places = unknowns is not None and self.count > self.order.count
+        spacings = self.order.spacings(self._of_spacings(unknowns) if has_places else unknowns)
+        return reduce(pt.add, (group.by_row(copula, spacings, unknowns) for group in self.groups))
 
 
 def _split(order: OrderStatistics) -> list[tuple[np.ndarray, list[int]]]:
@@ -168,6 +162,7 @@ def _split(order: OrderStatistics) -> list[tuple[np.ndarray, list[int]]]:
     if not order.by_cells:
         labels = group_rows(np.where(present, Kind.EXACT, Kind.MISSING))[1]
         common = np.argsort(-np.bincount(labels, useful), stable=True)[:MAX_PATTERNS]
+        # In the rarer patterns, a gap counts as an entry whose cell is the whole of (0, 1).
         present = present | ~np.isin(labels, common)[:, None]
         tied = (tied & present).any(axis=1, keepdims=True) & (len(tied) > _FEW_ROWS)
     kinds = np.where(present, np.where(tied, Kind.ATOM, Kind.EXACT), Kind.MISSING)

@@ -14,15 +14,15 @@ from pymc_liebscher.data.positions import cell_ends, choose_knots
 from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.numerics.logspace import log_complement
 
-# The spread of log u about a ridge is near 1 - tau. An asymmetric copula can have a sharp ridge
-# at a low tau, so no more than this is assumed.
+# Under strong dependence the rows gather along a ridge, whose width in log u is near 1 - tau. An
+# asymmetric copula can have a sharp ridge at a low tau, so no wider one than this is assumed.
 _WIDEST_RIDGE = 0.15
-# Ties are heavy if one holds more than this share and count of the rows, or all this many entries.
+# Ties are heavy if one value exceeds this share and count of the rows, or this many entries tie.
 _HEAVY_SHARE, _HEAVY_COUNT, _MANY_TIED = 0.05, 5, 1000
-# This share of a gap is past any x, and so stands for u = 0.
+# This multiple of a spacing is past any x, and so stands for u = 0.
 _ENDLESS = 1e45
 
-Picker = Callable[[TensorVariable], TensorVariable]
+Gatherer = Callable[[TensorVariable], TensorVariable]
 
 
 class OrderStatistics:
@@ -31,8 +31,8 @@ class OrderStatistics:
     They are equal for an entry that is not tied, and span everything for a gap. ``by_cells`` says
     that the table has two columns and heavy ties, where it pays to integrate over the cells.
 
-    There are ``count`` unknowns z, one for each gap between two knots. Between knots, x is linear
-    in -log(position), as it is on average.
+    There are ``count`` unknowns z, one for the spacing in x = -log u between each two knots.
+    Between knots, x is linear in -log(position), as it is on average.
     """
 
     def __init__(self, ranking: Ranking) -> None:
@@ -42,7 +42,7 @@ class OrderStatistics:
         lower, upper = _bounds(ranking, ridge)
         sizes, tied = ranking.ends - ranking.starts, (lower < upper).sum(axis=1, keepdims=True)
         heavy = sizes.max() > max(_HEAVY_SHARE * ranking.n, _HEAVY_COUNT) or tied.sum() > _MANY_TIED
-        self.by_cells = len(tops) == 2 and heavy
+        self.by_cells = len(tops) == 2 and bool(heavy)
         # In a column that is mostly tied, all entries have cells, and so can share one formula.
         mostly = self.by_cells & (tied > tops / 2)
         lower = np.where(mostly, ranking.starts + 0.5 * (ranking.starts > 0), lower)
@@ -65,45 +65,45 @@ class OrderStatistics:
         self._typical, self.count = np.log(above / below), len(mean)
 
     def log_prior(self, z: TensorVariable) -> TensorVariable:
-        return rowwise(_log_gap_density, z, *self._law).sum()
+        return rowwise(_log_density, z, *self._law).sum()
 
-    def gaps(self, z: TensorVariable | None) -> TensorVariable:
-        """Return the gaps in x between knots. Without ``z``, u is position / (n + 1)."""
-        return pt.constant(self._typical) if z is None else rowwise(_gap, z, *self._law[:2])
+    def spacings(self, z: TensorVariable | None) -> TensorVariable:
+        """Return the spacings between knots. Without ``z``, u is position / (n + 1)."""
+        return pt.constant(self._typical) if z is None else rowwise(_spacing, z, *self._law[:2])
 
-    def locate(self, columns: np.ndarray | int, positions: np.ndarray) -> Picker:
-        """Return the function from the gaps to x at these positions, as a vector."""
+    def locate(self, columns: np.ndarray | int, positions: np.ndarray) -> Gatherer:
+        """Return the function from the spacings to x at these positions, as a vector."""
         columns, positions = (a.ravel() for a in np.broadcast_arrays(columns, positions))
         index, share = np.zeros(len(positions), dtype=int), np.full(len(positions), _ENDLESS)
         for j, (knots, first) in enumerate(zip(self.knots, self._firsts, strict=True)):
             mine = (columns == j) & (positions > 0)
             place = np.interp(-np.log(positions[mine]), -np.log(knots), np.arange(len(knots)))
-            gap = np.minimum(place.astype(int), len(knots) - 2)
-            index[mine], share[mine] = first + gap, place - gap
-        return picker(index, share, ~np.isin(np.arange(self.count), self._firsts))
+            knot = np.minimum(place.astype(int), len(knots) - 2)
+            index[mine], share[mine] = first + knot, place - knot
+        return gatherer(index, share, self.count, ~np.isin(np.arange(self.count), self._firsts))
 
 
-def picker(index: np.ndarray, share: Any, joined: np.ndarray) -> Picker:
-    """Return the linear function that ``Gather`` makes of these arrays."""
-    share = np.broadcast_to(share, index.shape).astype(float)
-    return partial(_pick, *map(pt.constant, (index.astype("uint32"), share, joined)))
+def gatherer(index: np.ndarray, share: Any, size: int, joined: Any = False) -> Gatherer:
+    """Return the linear function that ``Gather`` makes of these arrays, for ``size`` values."""
+    share, joined = np.full(index.shape, share, float), np.full(size, joined)
+    return partial(_gather, *map(pt.constant, (index.astype("uint32"), share, joined)))
 
 
-def _pick(index: Any, share: Any, joined: Any, values: TensorVariable) -> TensorVariable:
+def _gather(index: Any, share: Any, joined: Any, values: TensorVariable) -> TensorVariable:
     # Importing Numba's backend takes longer than importing this package.
     from pymc_liebscher.ranks.gather import Gather
 
     return Gather()(values, index, share, joined)
 
 
-def _gap(z: TensorVariable, mean: TensorVariable, spread: TensorVariable) -> TensorVariable:
+def _spacing(z: TensorVariable, mean: TensorVariable, spread: TensorVariable) -> TensorVariable:
     return mean * pt.exp(spread * z)
 
 
-def _log_gap_density(z: Any, mean: Any, spread: Any, position: Any, inner: Any) -> TensorVariable:
-    """exp(-gap) is Beta(position, inner + 1); this is the density of z, up to a constant."""
-    gap = _gap(z, mean, spread)
-    return spread * z - position * gap + inner * log_complement(-gap)
+def _log_density(z: Any, mean: Any, spread: Any, position: Any, inner: Any) -> TensorVariable:
+    """exp(-spacing) is Beta(position, inner + 1); this is the density of z, up to a constant."""
+    spacing = _spacing(z, mean, spread)
+    return spread * z - position * spacing + inner * log_complement(-spacing)
 
 
 def _bounds(ranking: Ranking, ridge: float) -> tuple[np.ndarray, np.ndarray]:
