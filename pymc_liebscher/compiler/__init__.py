@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-__all__ = ["is_recordable", "numpy_rows", "rowwise"]
+__all__ = ["numpy_rows", "rowwise"]
 
 
 def rowwise(function: Callable, *arguments: Any) -> Any:
@@ -21,14 +21,6 @@ def rowwise(function: Callable, *arguments: Any) -> Any:
     return rows.rowwise(function, *arguments)
 
 
-def is_recordable(function: Callable, *arguments: Any) -> bool:
-    """Whether ``rowwise`` would compile all of a function, and leave nothing to PyTensor."""
-    from pymc_liebscher.compiler import rows
-
-    formula, *_ = rows.trace(function, arguments)
-    return formula is not None and not formula.cuts
-
-
 def numpy_rows(
     function: Callable, by_row: Sequence[bool], slopes: Sequence[int] = (), *, native: bool = False
 ) -> Callable:
@@ -37,6 +29,7 @@ def numpy_rows(
     Each argument is a vector or one number, as ``by_row`` says. The results are the value by row,
     and then its derivative by each argument in ``slopes``: by row, or summed for one number.
     ``native`` code runs a few times faster, but takes up to a second to compile the first time.
+    A function that is not all on one tape raises ``tape.UnrecordableError``.
     """
     from pymc_liebscher.compiler import rows
 

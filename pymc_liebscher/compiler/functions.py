@@ -199,9 +199,9 @@ SCALAR_OPS: dict[type, Callable[..., Value]] = {
     ps.Tanh: _tanh,
     ps.ArcSinh: _arcsinh,
 }
-# Casts by their target, since every register is a double.
+# Casts by their target. Every register is a double, and is not rounded to single precision.
 CASTS: dict[str, Callable[[Value], Value]] = {
-    "float64": lambda a: a,
+    **dict.fromkeys(["float64", "float32"], lambda a: a),
     "bool": lambda a: ~a.equals(0),
     "int64": lambda a: (a < 0).select(-(-a)("floor"), a("floor")),
 }

@@ -8,10 +8,22 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from pymc_liebscher.compiler.tape import ROW, SHARED, Guard, Tape, Value, common, within
+from pymc_liebscher.compiler.tape import (
+    ROW,
+    SHARED,
+    Condition,
+    Guard,
+    Level,
+    Register,
+    Tape,
+    Value,
+    common,
+    within,
+)
 
 
 def _over(w: Value, x: Value) -> Value:
+    """Return w / x, as a product if the reciprocal costs nothing more by row."""
     tape = x.tape
     reciprocal = tape.levels[x.register] == SHARED or tape.has("divide", tape.one, x.register)
     return w * (1 / x) if reciprocal else w / x
@@ -46,12 +58,12 @@ _RULES: dict[str, Callable[..., Sequence[Value]]] = {
         a.select(w * y * a("log"), 0),
     ),
 }
-Weights = dict[Guard, int]
+Weights = dict[Guard, Register]
 
 
 def gradient(
-    tape: Tape, seeds: Sequence[tuple[int, int]], inputs: Sequence[int], rows: Guard = ()
-) -> list[int]:
+    tape: Tape, seeds: Sequence[tuple[Register, Register]], inputs: Sequence[Register], rows: Guard
+) -> list[Register]:
     """Return the weight of each input, given pairs of a result and its weight.
 
     That of a shared input is a sum over the rows. Only rows that meet the guard ``rows`` count.
@@ -59,76 +71,78 @@ def gradient(
     steps, levels = tape.steps, tape.levels
     moving = set(inputs)
     for register, step in enumerate(steps[: max(seeds, default=(0,))[0] + 1]):
-        if not moving.isdisjoint(step[1:]):
+        if not moving.isdisjoint(step.operands):
             moving.add(register)
-    # By whether they come from a row.
-    pending: list[dict[int, Weights]] = [defaultdict(dict), defaultdict(dict)]
-    terms: dict[tuple[int, Guard], list[int]] = defaultdict(list)
-    guards_of_terms: dict[int, dict[Guard, None]] = defaultdict(dict)
+    # The weights sent to each register so far, by the level of the step that sent them.
+    pending: dict[Level, dict[Register, Weights]] = {x: defaultdict(dict) for x in (SHARED, ROW)}
+    # Those from all ``log_dot`` steps are kept as the operands of one ``log_dot_slope``.
+    groups: dict[Register, dict[Guard, list[Register]]] = defaultdict(dict)
 
-    def send(weight: int, operand: int, guard: Guard, level: int) -> None:
+    def send(weight: Register, operand: Register, guard: Guard, level: Level) -> None:
         if operand in moving:
             weights = pending[level][operand]
             weights[guard] = tape.apply("add", weights.get(guard, tape.zero), weight)
 
-    def collect(register: int) -> tuple[int, Guard]:
-        for guard in guards_of_terms.pop(register, ()):
-            send(tape.apply("shares", *terms.pop((register, guard))), register, guard, ROW)
+    def collect(register: Register) -> tuple[Register, Guard]:
+        for guard, operands in groups.pop(register, {}).items():
+            send(tape.apply("log_dot_slope", *operands), register, guard, ROW)
         if levels[register] == SHARED and register in pending[ROW]:
             by_row, _ = _gathered(tape, pending[ROW].pop(register))
             send(tape.apply("sum", by_row), register, (), SHARED)
         weights = pending[levels[register]].pop(register, {})
-        if steps[register][0] == "input" or not weights:
+        if steps[register].name == "input" or not weights:
             return _gathered(tape, weights)[0], ()
-        if len(weights) == 1 and levels[register] == ROW:
-            [(guard, weight)] = weights.items()
-            return weight, guard
-        guard = common(list(weights))
-        rest: Weights = defaultdict(lambda: tape.zero)
-        for key, weight in weights.items():
-            own = tuple(literal for literal in key if literal not in guard)
-            rest[own] = tape.apply("add", rest[own], weight)
-        weight, complete = _gathered(tape, rest)
-        # Where no branch wants this register, its slope may be infinite.
-        return weight, guard if complete and levels[register] == ROW else (*guard, 2 * weight + 1)
+        return _merged(tape, weights, levels[register])
 
     for result, weight in seeds:
-        send(weight, result, within(rows, 2 * weight + 1) if levels[weight] == ROW else rows, ROW)
+        nonzero = within(rows, Condition(weight, True)) if levels[weight] == ROW else rows
+        send(weight, result, nonzero, ROW)
     for register in sorted(moving - set(inputs), reverse=True):
-        name, *operands = steps[register]
+        (name, operands), level = steps[register], levels[register]
         weight, guard = collect(register)
-        level, w = levels[register], Value(tape, weight)
         if weight == tape.zero:
             continue
         if name == "select":
-            for side, operand in zip((1, 0), operands[1:], strict=True):
-                send(weight, operand, within(guard, 2 * operands[0] + side), level)
+            for holds, operand in zip((True, False), operands[1:], strict=True):
+                send(weight, operand, within(guard, Condition(operands[0], holds)), level)
         elif name == "chain":
             for operand, slope in zip(operands[1::2], operands[2::2], strict=True):
                 send(tape.apply("multiply", weight, slope), operand, guard, level)
         elif name == "log_dot":
             for pair in zip(operands[::2], operands[1::2], strict=True):
                 for operand in pair:
-                    terms[operand, guard] += weight, *pair, register
-                    guards_of_terms[operand][guard] = None
+                    groups[operand].setdefault(guard, []).extend((weight, *pair, register))
         elif name in _RULES:
-            values = [Value(tape, x) for x in (register, *operands)]
-            for operand, share in zip(operands, _RULES[name](w, *values), strict=False):
+            values = [Value(tape, x) for x in (weight, register, *operands)]
+            for operand, share in zip(operands, _RULES[name](*values), strict=False):
                 send(share.register, operand, guard, level)
     return [collect(register)[0] for register in inputs]
 
 
-def _gathered(tape: Tape, weights: Weights) -> tuple[int, bool]:
+def _merged(tape: Tape, weights: Weights, level: Level) -> tuple[Register, Guard]:
+    """Return the sum of a register's weights, and the guard under which it travels on."""
+    if len(weights) == 1 and level == ROW:
+        [(guard, weight)] = weights.items()
+        return weight, guard
+    guard, rest = common(list(weights)), Weights()
+    for key, weight in weights.items():
+        own = tuple(condition for condition in key if condition not in guard)
+        rest[own] = tape.apply("add", rest.get(own, tape.zero), weight)
+    weight, complete = _gathered(tape, rest)
+    # Where no branch wants this register, its slope may be infinite.
+    return weight, guard if complete and level == ROW else (*guard, Condition(weight, True))
+
+
+def _gathered(tape: Tape, weights: Weights) -> tuple[Register, bool]:
     """Add the weights, each where its guard holds, and say whether one holds in every row."""
     total, complete = weights.get((), tape.zero), () in weights
     left = {guard: weight for guard, weight in weights.items() if guard}
     while left:
-        condition = next(iter(left))[0] // 2
-        sides = []
-        for literal in (2 * condition + 1, 2 * condition):
-            side = [guard for guard in left if guard[0] == literal]
+        outermost, sides = next(iter(left))[0].register, []
+        for condition in (Condition(outermost, True), Condition(outermost, False)):
+            side = [guard for guard in left if guard[0] == condition]
             sides.append(_gathered(tape, {guard[1:]: left.pop(guard) for guard in side}))
         (chosen, if_true), (otherwise, if_false) = sides
-        total = tape.apply("add", total, tape.apply("select", condition, chosen, otherwise))
+        total = tape.apply("add", total, tape.apply("select", outermost, chosen, otherwise))
         complete |= if_true and if_false
     return total, complete

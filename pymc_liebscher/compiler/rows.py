@@ -1,5 +1,7 @@
-"""Compiling a Python function of trees and tensors, by calling it on stand-ins for one row."""
+"""The pass ``trace``: calling a Python function on stand-ins for one row, to get its graph."""
 
+import logging
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, is_dataclass, replace
@@ -13,22 +15,19 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.compiler import backends, jax_graph  # noqa: F401  (registers the Op with each backend)
-from pymc_liebscher.compiler.op import Output, Rowwise, call, program_of
+from pymc_liebscher.compiler.call import Call, Output
+from pymc_liebscher.compiler.op import apply_formula
+from pymc_liebscher.compiler.program import program_of
 from pymc_liebscher.compiler.tape import UnrecordableError
-from pymc_liebscher.compiler.tracing import Formula
+from pymc_liebscher.compiler.tracing import Formula, record
+from pymc_liebscher.numerics.threads import one_at_a_time
+
+_log = logging.getLogger("pymc_liebscher.compiler")
+_SWITCH = "PYMC_LIEBSCHER_DISABLE_COMPILER"
 
 Exchange = Callable[[TensorVariable, int], TensorVariable]
 # A formula that is called within another becomes part of its tape.
 _tracing = ContextVar("tracing", default=False)
-
-
-def _inlining(function: Callable, *arguments: Any) -> Any:
-    token = _tracing.set(True)
-    try:
-        return function(*arguments)
-    finally:
-        _tracing.reset(token)
 
 
 def _exchanged(argument: Any, exchange: Exchange) -> Any:
@@ -72,59 +71,86 @@ class _Graph:
         return cls(structure, list(inputs), list(outputs))
 
 
-# PyMC builds a model's logp several times, and a long tape takes seconds to record.
+# PyMC builds a model's logp several times, and a long tape takes seconds to record or to refuse.
 @lru_cache(maxsize=64)
-def _recorded(graph: _Graph) -> Formula | None:
+def _formula_or_reason(graph: _Graph) -> Formula | str:
     try:
-        return Formula(graph.inputs, graph.outputs)
-    except UnrecordableError:
-        return None
+        return record(graph.inputs, graph.outputs)
+    except UnrecordableError as error:
+        return str(error)
 
 
-def trace(function: Callable, arguments: Sequence) -> tuple[Formula | None, list, bool]:
-    """Return the formula if it has a tape, its arguments, and whether it has a single result."""
+def trace(function: Callable, arguments: Sequence) -> tuple[Formula, list, bool]:
+    """Return the formula, the tensors in its arguments, and whether it has one result."""
+    if (setting := os.environ.get(_SWITCH, "")) == "1":
+        raise UnrecordableError(f"{_SWITCH} is set")
+    if setting not in ("", "0"):
+        raise ValueError(f"The environment variable {_SWITCH} must be 0 or 1, got {setting!r}.")
     stand_ins: dict[tuple[TensorVariable, int], TensorVariable] = {}
 
     def stand_in(tensor: TensorVariable, core_ndim: int) -> TensorVariable:
         core = tensor.type.shape[tensor.ndim - core_ndim :]
         return stand_ins.setdefault((tensor, core_ndim), pt.tensor(dtype=tensor.dtype, shape=core))
 
-    results = _inlining(function, *(_exchanged(argument, stand_in) for argument in arguments))
+    token = _tracing.set(True)
+    try:
+        results = function(*(_exchanged(argument, stand_in) for argument in arguments))
+    finally:
+        _tracing.reset(token)
+    if not stand_ins:
+        raise UnrecordableError("its arguments hold no tensor")
     single = isinstance(results, Variable)
     graph = _Graph.of(list(stand_ins.values()), [results] if single else list(results))
-    return _recorded(graph) if stand_ins else None, [tensor for tensor, _ in stand_ins], single
+    if isinstance(formula := _formula_or_reason(graph), str):
+        raise UnrecordableError(formula)
+    return formula, [tensor for tensor, _ in stand_ins], single
 
 
+def _tell(function: Callable, outcome: str) -> None:
+    _log.debug("The formula %s %s.", getattr(function, "__qualname__", function), outcome)
+
+
+def _left_out(formula: Formula) -> str:
+    return ", ".join(dict.fromkeys(str(cut.owner.op if cut.owner else cut) for cut in formula.cuts))
+
+
+@one_at_a_time()
 def rowwise(function: Callable, *arguments: Any) -> Any:
     if _tracing.get():
         return function(*arguments)
-    formula, tensors, single = trace(function, arguments)
-    if formula is None:
+    try:
+        formula, tensors, single = trace(function, arguments)
+    except UnrecordableError as reason:
+        _tell(function, f"stays a graph, because {reason}")
         return function(*arguments)
     if formula.cuts:
-        given = dict(zip(formula.arguments, tensors, strict=True))
-        tensors += vectorize_graph(list(formula.cuts), given)
+        _tell(function, f"is compiled, but leaves to PyTensor: {_left_out(formula)}")
+        tensors += vectorize_graph(formula.cuts, dict(zip(formula.inputs, tensors, strict=False)))
     results = []
-    for result, like in zip(call(formula, tensors), formula.outputs, strict=True):
+    for result, like in zip(apply_formula(formula, tensors), formula.outputs, strict=True):
         for alarm in formula.alarms:
             result = alarm(result)
         results.append(result.astype(like.dtype))
     return results[0] if single else results
 
 
+@one_at_a_time()
 def numpy_rows(
     function: Callable, by_row: Sequence[bool], slopes: Sequence[int], native: bool
 ) -> Callable:
-    scalars = [pt.dscalar() for _ in by_row]
-    formula = Formula(scalars, [_inlining(function, *scalars)])
-    if formula.cuts:
-        raise UnrecordableError(", ".join(str(cut.owner.op) for cut in formula.cuts))
+    try:
+        formula, *_ = trace(function, [pt.dscalar() for _ in by_row])
+        if formula.cuts:
+            raise UnrecordableError(f"the tape has no operation {_left_out(formula)}")
+    except UnrecordableError as reason:
+        _tell(function, f"stays a graph, because {reason}")
+        raise
     patterns = [(False,) if varies else None for varies in by_row]
-    outputs = [Output(0), *(Output(i, is_gradient=True, summed=not by_row[i]) for i in slopes)]
-    op = Rowwise(formula, [*patterns, None], outputs, weighted=[0])
+    outputs = Output(0), *(Output(i, is_gradient=True, summed=not by_row[i]) for i in slopes)
+    program = program_of(Call(formula, (*patterns, None), outputs, weighted=(0,)))
     if native:
-        program_of(op).emit()
-    run, weight = op.function(program_of(op).run_as_it_is), np.ones(())
+        program.emit()
+    run, weight = program.function(emit_later=False), np.ones(())
 
     def call_on(*arguments: Any) -> Any:
         arrays = [np.asarray(argument, dtype="float64") for argument in arguments]

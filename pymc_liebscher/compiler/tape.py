@@ -3,15 +3,43 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeAlias
 
-# When a register is computed: once before the rows, for each row, or once from sums over them.
-SHARED, ROW, TOTAL = range(3)
-# Twice the register of a condition, plus 1 if it is to hold and 0 if it is to fail.
-Literal: TypeAlias = int
-# A register is needed only in the rows that meet all these; the outermost comes first.
-Guard: TypeAlias = tuple[Literal, ...]
+# The number of a step on its tape, which also names the result of that step.
+Register: TypeAlias = int
 Number: TypeAlias = "Value | float"
+# When a register is computed: once before the rows, for each row, or once from sums over them.
+Level = IntEnum("Level", ["SHARED", "ROW", "TOTAL"])
+SHARED, ROW, TOTAL = Level.SHARED, Level.ROW, Level.TOTAL
+
+
+class Step(NamedTuple):
+    """One of ``vector.PRIMITIVES``, or one of these.
+
+    ``input``, ``constant``: no operands.
+    ``chain``: the first operand. The others are pairs of an argument and the derivative by it.
+    ``shortcut``: a condition, a quick form that is right where it holds, and the careful form.
+    ``log_dot``: the log of a sum of products, from the logs of their factors in pairs.
+    ``log_dot_slope``: the sum of w exp(a + b - log_dot), over groups of those four operands.
+    """
+
+    name: str
+    operands: tuple[Register, ...] = ()
+
+
+class Condition(NamedTuple):
+    """Met by the rows in which the register is true (not zero), or by those where it is false."""
+
+    register: Register
+    holds: bool
+
+    def __str__(self) -> str:
+        return f"r{self.register}" if self.holds else f"not r{self.register}"
+
+
+# The conditions that a row must meet to need a register; the outermost comes first.
+Guard: TypeAlias = tuple[Condition, ...]
 
 _FOLDS: dict[str, Callable] = {
     "add": operator.add,
@@ -28,188 +56,192 @@ _COMMUTATIVE = {"add", "multiply", "equal", "and", "or"}
 
 
 class UnrecordableError(Exception):
-    """A formula is too long for a tape, or has an operation that cannot be cut out of it."""
+    """A formula cannot be put on a tape. The message says why."""
 
 
 class Tape:
-    """Collects steps, each distinct one once. A step is a name and the registers of its operands.
-
-    Truth values are 1 and 0. Besides the steps in ``vector.STEPS`` there are ``input``,
-    ``constant``, ``log_dot``, ``shares``, ``shortcut`` (as in ``numerics.marks``), and ``chain``:
-    its first operand, with the derivatives that the further pairs of an argument and a slope give.
-    """
+    """Collects steps, each distinct one once, and simplifies them as they come."""
 
     def __init__(self, limit: float = math.inf) -> None:
-        self.steps: list[tuple] = []
-        self.levels: list[int] = []
-        self.constants: dict[int, float] = {}
-        self._known: dict[Any, int] = {}
+        self.steps: list[Step] = []
+        self.levels: list[Level] = []
+        self.constants: dict[Register, float] = {}
+        self._known: dict[Any, Register] = {}
         self._limit = limit
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
-    def input(self, level: int = ROW) -> int:
-        return self._append(("input",), level)
+    def __str__(self) -> str:
+        return "\n".join(map(self.describe, range(len(self.steps))))
 
-    def constant(self, number: float) -> int:
+    def describe(self, register: Register) -> str:
+        name, operands = self.steps[register]
+        words = [str(self.constants.get(register, name)), *(f"r{x}" for x in operands)]
+        return f"r{register} = {' '.join(words)}"
+
+    def input(self, level: Level = ROW) -> Register:
+        return self._append(Step("input"), level)
+
+    def constant(self, number: float) -> Register:
+        # As text, NaN equals itself. Adding zero turns -0.0 into 0.0.
         key = repr(float(number) + 0.0)
         if key not in self._known:
-            self._known[key] = self._append(("constant",), SHARED)
+            self._known[key] = self._append(Step("constant"), SHARED)
             self.constants[self._known[key]] = float(key)
         return self._known[key]
 
-    def apply(self, name: str, *operands: int) -> int:
+    def apply(self, name: str, *operands: Register) -> Register:
         if name in _COMMUTATIVE and operands[0] > operands[1]:
             operands = operands[::-1]
-        step = (name, *operands)
-        register = self._known.get(step)
+        register = self._known.get((name, operands))
         if register is None:
-            register = self._simplified(name, operands)
+            step, register = Step(name, operands), self._simplified(name, operands)
             if register is None:
                 level = _LEVELS.get(name) or max(map(self.levels.__getitem__, operands))
                 register = self._append(step, level)
             self._known[step] = register
         return register
 
-    def has(self, *step: Any) -> bool:
-        return step in self._known
+    def has(self, name: str, *operands: Register) -> bool:
+        return (name, operands) in self._known
 
-    def _append(self, step: tuple, level: int) -> int:
+    def _append(self, step: Step, level: Level) -> Register:
         if len(self.steps) >= self._limit:
-            raise UnrecordableError(f"more than {self._limit} steps")
+            raise UnrecordableError(f"it has more than {self._limit} steps")
         self.steps.append(step)
         self.levels.append(level)
         return len(self.steps) - 1
 
-    def _simplified(self, name: str, operands: tuple[int, ...]) -> int | None:
-        a, b, constants, apply = operands[0], operands[-1], self.constants, self.apply
+    def _simplified(self, name: str, operands: tuple[Register, ...]) -> Register | None:
+        a, b = operands[0], operands[-1]
+        constants, levels, apply = self.constants, self.levels, self.apply
         if name in _FOLDS and a in constants and b in constants:
             return self.constant(_FOLDS[name](*map(constants.get, operands)))
-        first, last = self.steps[a], self.steps[b]
+        (made_a, of_a), (made_b, of_b) = self.steps[a], self.steps[b]
         match name:
             case "select" if a in constants or operands[1] == b:
                 return operands[1] if constants.get(a) else b
-            case "select" if first[0] == "not":
-                return apply(name, first[1], b, operands[1])
+            case "select" if made_a == "not":
+                return apply(name, *of_a, b, operands[1])
             case "and" if a in constants:
                 return b if constants[a] else a
             case "or" if a in constants:
                 return a if constants[a] else b
-            case "not" | "negate" if first[0] == name:
-                return first[1]
+            case "not" | "negate" if made_a == name:
+                return of_a[0]
             case "add" | "subtract" if a == self.zero:
                 return b if name == "add" else apply("negate", b)
             case "subtract" if b == self.zero:
                 return a
             case "subtract" if self.has(name, b, a) and a != b:
-                return apply("negate", self._known[name, b, a])
+                return apply("negate", apply(name, b, a))
             case "multiply" if a in (self.zero, self.one):
                 return a if a == self.zero else b
             case "divide" if b == self.one:
                 return a
-            # Signs move outwards, until a sum takes them for nothing.
-            case "add" | "subtract" if last[0] == "negate":
-                return apply("add" if name == "subtract" else "subtract", a, last[1])
-            case "add" if first[0] == "negate":
-                return apply("subtract", b, first[1])
-            case "subtract" if first[0] == "negate" and self.levels[a] >= self.levels[b]:
-                return apply("negate", apply("add", first[1], b))
-            case "multiply" | "divide" if first[0] == "negate" and self.levels[a] >= self.levels[b]:
-                return apply("negate", apply(name, first[1], b))
-            case "multiply" | "divide" if last[0] == "negate" and self.levels[b] >= self.levels[a]:
-                return apply("negate", apply(name, a, last[1]))
+            # Minus signs move outwards, until an addition absorbs them.
+            case "add" | "subtract" if made_b == "negate":
+                return apply("add" if name == "subtract" else "subtract", a, *of_b)
+            case "add" if made_a == "negate":
+                return apply("subtract", b, *of_a)
+            case "subtract" if made_a == "negate" and levels[a] >= levels[b]:
+                return apply("negate", apply("add", *of_a, b))
+            case "multiply" | "divide" if made_a == "negate" and levels[a] >= levels[b]:
+                return apply("negate", apply(name, *of_a, b))
+            case "multiply" | "divide" if made_b == "negate" and levels[b] >= levels[a]:
+                return apply("negate", apply(name, a, *of_b))
             # Factors that all rows share are multiplied once.
-            case "multiply" if {self.levels[a], self.levels[b]} == {SHARED, ROW}:
-                outer, product = sorted(operands, key=self.levels.__getitem__)
-                if self.steps[product][0] == name:
-                    inner, row = sorted(self.steps[product][1:], key=self.levels.__getitem__)
-                    if self.levels[inner] == SHARED:
+            case "multiply" if {levels[a], levels[b]} == {SHARED, ROW}:
+                outer, product = sorted(operands, key=levels.__getitem__)
+                if self.steps[product].name == name:
+                    inner, row = sorted(self.steps[product].operands, key=levels.__getitem__)
+                    if levels[inner] == SHARED:
                         return apply(name, apply(name, outer, inner), row)
         return None
 
-    def guards(self, results: Iterable[int], shortcuts: bool | None = None) -> dict[int, Guard]:
+    def guards(
+        self, results: Iterable[Register], shortcuts: bool | None = None
+    ) -> dict[Register, Guard]:
         """Return the registers that the results need, in order, each with its guard.
 
         ``shortcuts`` says whether all of them are taken, or none; None keeps both ways.
         """
-        found: dict[int, Guard] = dict.fromkeys(results, ())
+        found: dict[Register, Guard] = dict.fromkeys(results, ())
         steps, levels = self.steps, self.levels
 
-        def need(operand: int, guard: Guard) -> None:
-            before = found.get(operand)
-            if before is None:
-                found[operand] = guard
-            elif before and before != guard:
+        def need(operand: Register, guard: Guard) -> None:
+            before = found.setdefault(operand, guard)
+            if before and before != guard:
                 found[operand] = common([before, guard])
 
         for register in range(max(found, default=-1), -1, -1):
-            guard = found.get(register)
-            if guard is None:
+            if (guard := found.get(register)) is None:
                 continue
-            name, *operands = steps[register]
-            level = levels[register]
+            (name, operands), level = steps[register], levels[register]
             if name == "shortcut" and shortcuts is not None:
                 operands = operands[:2] if shortcuts else operands[2:]
             elif name == "sum":
-                found[register] = guard = self._implied(operands[1]) if operands[1:] else ()
-                need(operands[-1], ())
+                found[register] = guard = self._guard_of_sum(counts=operands[1])
+                need(operands[1], ())
                 level = ROW
             for position, operand in enumerate(operands):
                 if levels[operand] != level:
                     need(operand, ())
                 elif name == "select" and position:
-                    need(operand, within(guard, 2 * operands[0] + (position == 1)))
+                    need(operand, within(guard, Condition(operands[0], position == 1)))
                 else:
                     need(operand, guard)
         return dict(sorted(found.items()))
 
-    def _implied(self, counts: int) -> Guard:
-        """Return a guard that all the rows which count in a sum meet."""
-        if self.steps[counts][0] != "and":
+    def _guard_of_sum(self, counts: Register) -> Guard:
+        """A lowered sum counts the rows that exist, or those that also meet a condition."""
+        if self.steps[counts].name != "and":
             return ()
-        condition = self.steps[counts][2]
-        name, *operands = self.steps[condition]
-        return (2 * operands[0] if name == "not" else 2 * condition + 1,)
+        _, condition = self.steps[counts].operands
+        name, operands = self.steps[condition]
+        return (Condition(operands[0], False) if name == "not" else Condition(condition, True),)
 
     def copy_to(
         self,
         other: "Tape",
-        inputs: dict[int, int],
-        results: Sequence[int],
+        inputs: dict[Register, Register],
+        results: Sequence[Register],
         shortcuts: bool | None = None,
-    ) -> tuple[list[int], int]:
+    ) -> tuple[list[Register], Register]:
         """Record on another tape what the results need, given the new registers of the inputs.
 
-        Return the new results, and the condition that every shortcut taken was usable. A choice
-        that its own guard has already made is dropped. Formulas have many, to keep the gradient of
-        the graph finite.
+        Return the new results, and the condition that every shortcut taken was usable. A ``select``
+        is dropped if its guard already decides it. Formulas have many such, to keep the gradient of
+        their graph finite.
         """
         new, taken = dict(inputs), []
         for register, guard in self.guards(results, shortcuts).items():
-            name, *operands = self.steps[register]
+            name, operands = self.steps[register]
             if name == "constant":
                 new[register] = other.constant(self.constants[register])
             elif name == "shortcut" and shortcuts is not None:
-                new[register] = new[operands[1 if shortcuts else 2]]
-                taken += [(new[operands[0]], guard)] if shortcuts else []
-            elif name == "select" and {2 * operands[0], 2 * operands[0] + 1}.intersection(guard):
-                new[register] = new[operands[2 if 2 * operands[0] in guard else 1]]
+                usable, quick, careful = operands
+                new[register] = new[quick if shortcuts else careful]
+                taken += [(new[usable], guard)] if shortcuts else []
+            elif name == "select" and operands[0] in dict(guard):
+                new[register] = new[operands[2 if Condition(operands[0], False) in guard else 1]]
             elif name != "input":
                 new[register] = other.apply(name, *map(new.__getitem__, operands))
         all_usable = other.one
         for usable, guard in taken:
-            for literal in reversed(guard):
-                sides = (usable, other.one) if literal % 2 else (other.one, usable)
-                usable = other.apply("select", new[literal // 2], *sides)
+            # A shortcut on a branch that the row does not take counts as usable.
+            for condition in reversed(guard):
+                sides = (usable, other.one) if condition.holds else (other.one, usable)
+                usable = other.apply("select", new[condition.register], *sides)
             all_usable = other.apply("and", all_usable, usable)
         return [new[register] for register in results], all_usable
 
 
-def within(guard: Guard, literal: Literal) -> Guard:
-    return guard if literal in guard else (*guard, literal)
+def within(guard: Guard, condition: Condition) -> Guard:
+    return guard if condition in guard else (*guard, condition)
 
 
 def common(guards: Sequence[Guard]) -> Guard:
-    return tuple(literal for literal in guards[0] if all(literal in other for other in guards))
+    return tuple(x for x in guards[0] if all(x in other for other in guards[1:]))
 
 
 def _operator(name: str, reflected: bool = False) -> Callable[["Value", Number], "Value"]:
@@ -224,7 +256,7 @@ class Value:
 
     __slots__ = ("register", "tape")
 
-    def __init__(self, tape: Tape, register: int) -> None:
+    def __init__(self, tape: Tape, register: Register) -> None:
         self.tape, self.register = tape, register
 
     def step(self, name: str, *operands: Number) -> "Value":
@@ -234,7 +266,7 @@ class Value:
 
     def made_by(self, name: str) -> list["Value"]:
         """Return the operands of its step if that has this name, and else nothing."""
-        own, *operands = self.tape.steps[self.register]
+        own, operands = self.tape.steps[self.register]
         return [Value(self.tape, register) for register in operands if own == name]
 
     @property

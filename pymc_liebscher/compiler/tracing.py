@@ -1,6 +1,7 @@
-"""Recording the PyTensor graph of one row, with arrays of registers in place of its values."""
+"""The pass ``record``: running the graph of one row on arrays of registers, not of numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import reduce
 from hashlib import sha256
 from itertools import accumulate
@@ -22,7 +23,7 @@ from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from pymc_liebscher.compiler.functions import CASTS, MARKS, SCALAR_OPS, log_dot, stop_gradient
-from pymc_liebscher.compiler.tape import Tape, UnrecordableError, Value
+from pymc_liebscher.compiler.tape import Register, Tape, UnrecordableError, Value
 from pymc_liebscher.numerics.alarm import WarnIfNaN
 from pymc_liebscher.numerics.marks import NOTES
 
@@ -32,34 +33,48 @@ MAX_STEPS = 2_000_000
 _MOVES = (AdvancedSubtensor, Alloc, DimShuffle, Reshape, SpecifyShape, Subtensor)
 
 
+@dataclass(frozen=True)
 class Formula:
-    """A graph of one row, from ``inputs`` to ``outputs``, and the same as a tape.
+    """A graph of one row, and the same as a tape. Two formulas are equal if their tapes are."""
 
-    An elementwise operation that the tape lacks is cut out: PyTensor computes it, and it is one
-    more input. ``sources`` has each input in terms of the given arguments.
-    """
+    digest: str
+    inputs: list[Variable] = field(compare=False, repr=False)
+    outputs: list[Variable] = field(compare=False, repr=False)
+    tape: Tape = field(compare=False, repr=False)
+    # The registers of each input and of each output, in arrays of their shapes.
+    registers: list[np.ndarray] = field(compare=False, repr=False)
+    results: list[np.ndarray] = field(compare=False, repr=False)
+    # What the tape leaves to PyTensor, in terms of the first inputs. These are the last inputs.
+    cuts: list[Variable] = field(compare=False, repr=False)
+    # The warnings within the graph, which are applied to the results instead.
+    alarms: list[WarnIfNaN] = field(compare=False, repr=False)
 
-    def __init__(self, arguments: Sequence[Variable], outputs: Sequence[Variable]) -> None:
-        tracer = _Tracer(arguments)
-        results = [tracer.registers_of(output) for output in outputs]
-        self.arguments, self.alarms = list(arguments), list(dict.fromkeys(tracer.alarms))
-        self.cuts = {v: pt.tensor(dtype=v.dtype, shape=r.shape) for v, r in tracer.cuts.items()}
-        self.sources = [*arguments, *self.cuts]
-        self.inputs = [*arguments, *self.cuts.values()]
-        self.outputs = graph_replace(outputs, self.cuts, strict=False) if self.cuts else outputs
+    def __str__(self) -> str:
+        return f"{self.tape}\nresults: {' '.join(f'r{x}' for x in flat(self.results))}"
 
-        self.tape, renumbered = Tape(), dict[int, int]()
-        self.registers = []
-        for source in self.sources:
-            old = tracer.registers[source]
-            renumbered |= {register: self.tape.input() for register in old.ravel().tolist()}
-            self.registers.append(np.vectorize(renumbered.get, otypes=[int])(old))
-        flat = [register for result in results for register in result.ravel().tolist()]
-        copied = iter(tracer.tape.copy_to(self.tape, renumbered, flat)[0])
-        self.results = [np.fromiter(copied, int, r.size).reshape(r.shape) for r in results]
-        shapes = [array.tolist() for array in (*self.registers, *self.results)]
-        listing = repr((self.tape.steps, self.tape.constants, shapes))
-        self.digest = sha256(listing.encode()).hexdigest()
+
+def record(arguments: Sequence[Variable], outputs: Sequence[Variable]) -> Formula:
+    """Put a graph on a tape. An elementwise operation that the tape lacks is cut out."""
+    tracer = _Tracer(arguments)
+    results = [tracer.registers_of(output) for output in outputs]
+    cuts = {x: pt.tensor(dtype=x.dtype, shape=tracer.registers[x].shape) for x in tracer.cuts}
+    inputs = [*arguments, *cuts.values()]
+    outputs = graph_replace(outputs, cuts, strict=False) if cuts else outputs
+
+    # A copy has only the steps that the results need.
+    tape, registers = Tape(), [tracer.registers[source] for source in (*arguments, *cuts)]
+    new = {register: tape.input() for register in flat(registers)}
+    registers = [np.vectorize(new.get, otypes=[int])(array) for array in registers]
+    copied = iter(tracer.tape.copy_to(tape, new, flat(results))[0])
+    results = [np.fromiter(copied, int, array.size).reshape(array.shape) for array in results]
+    shapes = [array.tolist() for array in (*registers, *results)]
+    listing = repr((list(map(tuple, tape.steps)), tape.constants, shapes))
+    digest, alarms = sha256(listing.encode()).hexdigest(), list(dict.fromkeys(tracer.alarms))
+    return Formula(digest, inputs, list(outputs), tape, registers, results, list(cuts), alarms)
+
+
+def flat(arrays: Iterable) -> list[Register]:
+    return [register for array in arrays for register in np.ravel(array).tolist()]
 
 
 class _Tracer:
@@ -69,12 +84,12 @@ class _Tracer:
         self.tape = Tape(MAX_STEPS)
         self.registers = {variable: self._inputs(variable.type.shape) for variable in arguments}
         self.values: dict[Variable, Any] = {}
-        self.cuts: dict[Variable, np.ndarray] = {}
+        self.cuts: list[Variable] = []
         self.alarms: list[WarnIfNaN] = []
 
     def _inputs(self, shape: tuple) -> np.ndarray:
         if None in shape or len(shape) > 2:
-            raise UnrecordableError(f"an input of shape {shape}")
+            raise UnrecordableError(f"an input's shape {shape} is not known, or has over two axes")
         return np.array([self.tape.input() for _ in np.ndindex(shape)], dtype=int).reshape(shape)
 
     def registers_of(self, variable: Variable) -> np.ndarray:
@@ -84,7 +99,8 @@ class _Tracer:
             if top in self.registers or top in self.values:
                 stack.pop()
                 continue
-            operands = NOTES[top][1] if top in NOTES else top.owner.inputs if top.owner else ()
+            inputs = top.owner.inputs if top.owner else ()
+            operands = NOTES[top].operands if top in NOTES else inputs
             missing = [x for x in operands if x not in self.registers and x not in self.values]
             stack += missing[::-1]
             if not missing:
@@ -100,7 +116,7 @@ class _Tracer:
         if isinstance(variable, Constant):
             self.values[variable] = variable.data
         elif variable in NOTES:
-            rule, arrays = NOTES[variable][0], list(map(self.registers_of, operands))
+            rule, arrays = NOTES[variable].rule, list(map(self.registers_of, operands))
             if rule == "cut":
                 self._cut(variable, variable.type.shape)
             elif isinstance(rule, str):
@@ -109,7 +125,7 @@ class _Tracer:
                 self.registers[variable] = rule(self._log_dot, *arrays)
         elif node is None:
             if not isinstance(variable, TensorVariable) or not all(variable.broadcastable):
-                raise UnrecordableError(f"the free variable {variable}")
+                raise UnrecordableError(f"it reads {variable}, which is no argument and no scalar")
             self._cut(variable, variable.type.shape)
         elif all(x in self.values for x in operands):
             values = _perform(node, [self.values[x] for x in operands])
@@ -117,6 +133,7 @@ class _Tracer:
         elif isinstance(node.op, Shape | Shape_i):
             [self.values[variable]] = _perform(node, [self.registers[operands[0]]])
         elif isinstance(node.op, OpFromGraph) and type(node.op).__module__.startswith("pytensor.t"):
+            # Only those of pytensor.tensor: any other may have a gradient of its own.
             self.registers[variable] = self.registers_of(_inlined(node)[variable.index])
         elif isinstance(node.op, Elemwise):
             arrays = list(map(self.registers_of, operands))
@@ -128,7 +145,8 @@ class _Tracer:
             self.registers[variable] = np.asarray(self._record(node)).astype(int)
 
     def _cut(self, variable: Variable, shape: tuple) -> None:
-        self.registers[variable] = self.cuts[variable] = self._inputs(shape)
+        self.registers[variable] = self._inputs(shape)
+        self.cuts.append(variable)
 
     def _apply(self, function: Callable[..., Value], *operands: np.ndarray) -> np.ndarray:
         """Record a scalar function, with broadcasting."""
@@ -137,12 +155,12 @@ class _Tracer:
         results = {row: function(*(Value(tape, x) for x in row)) for row in dict.fromkeys(rows)}
         return np.array([results[row].register for row in rows], dtype=int).reshape(arrays[0].shape)
 
-    def _log_dot(self, registers: np.ndarray) -> int:
+    def _log_dot(self, registers: np.ndarray) -> Register:
         return log_dot(*(Value(self.tape, x) for x in registers.ravel().tolist())).register
 
     def _setting(self, variable: Variable) -> Any:
         if variable not in self.values:
-            raise UnrecordableError(f"{variable} is not a constant")
+            raise UnrecordableError(f"the index or shape {variable} is not a constant")
         return self.values[variable]
 
     def _record(self, node: Apply) -> Any:
@@ -154,7 +172,7 @@ class _Tracer:
             parts = [self.registers_of(x) if x.ndim else self._setting(x) for x in node.inputs]
             return _perform(node, parts)[0]
         if not isinstance(node.inputs[0], TensorVariable):
-            raise UnrecordableError(str(op))
+            raise UnrecordableError(f"the tape has no operation {op}")
         operand = self.registers_of(node.inputs[0])
         if type(op) in _MOVES:
             return _perform(node, [operand, *map(self._setting, node.inputs[1:])])[0]
@@ -172,7 +190,7 @@ class _Tracer:
             terms = np.moveaxis(operand, op.axis, 0)
             sums = accumulate(terms, lambda a, b: self._apply(Value.__add__, a, b))
             return np.stack(list(sums), axis=op.axis)
-        raise UnrecordableError(str(op))
+        raise UnrecordableError(f"the tape has no operation {op}")
 
 
 def _inlined(node: Apply) -> list[Variable]:
@@ -204,5 +222,5 @@ def _perform(node: Apply, inputs: list) -> list:
         with np.errstate(all="ignore"):
             node.op.perform(node, inputs, storage)
     except NotImplementedError as error:
-        raise UnrecordableError(str(node.op)) from error
+        raise UnrecordableError(f"{node.op} cannot be computed in Python") from error
     return [cell[0] for cell in storage]

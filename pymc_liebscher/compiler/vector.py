@@ -10,7 +10,7 @@ import math
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import erfcx
@@ -28,6 +28,7 @@ _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 _OFFSET = _ROUNDER + _EXPONENT_BIAS
 # Mills' ratio times z + _PIVOT is smooth in (z - _PIVOT) / (z + _PIVOT), right out to infinity.
 _PIVOT = 5.0
+_ATTRIBUTES = 'nounwind alignstack(64) "min-legal-vector-width"="512"'
 
 
 def bits(number: float) -> int:
@@ -35,10 +36,10 @@ def bits(number: float) -> int:
 
 
 class Writer:
-    """The body of one function. Addresses are integers, which every version of LLVM reads alike."""
+    """Writes one function. Addresses are integers, which every version of LLVM reads alike."""
 
-    def __init__(self, lanes: int, declarations: set[str]) -> None:
-        self.lanes, self.declarations = lanes, declarations
+    def __init__(self, lanes: int, parameters: Sequence[str]) -> None:
+        self.lanes, self.parameters, self.declarations = lanes, parameters, set[str]()
         self.floats, self.integers, self.masks = (
             f"<{lanes} x {t}>" for t in ("double", "i64", "i1")
         )
@@ -48,6 +49,17 @@ class Writer:
         # exp and expm1 of one argument share most of their work.
         self.reduced: dict[str, tuple[Vector, Vector]] = {}
         self._known: dict[str, str] = {}
+
+    def definition(self, name: str) -> str:
+        kind = f"[{len(self.constants)} x i64]"
+        words = ", ".join(f"i64 {word}" for word in self.constants)
+        parameters = ", ".join(f"i64 %{parameter}" for parameter in self.parameters)
+        head = [
+            f"@{name}.constants = global {kind} [{words}]",
+            f"define i64 @{name}({parameters}) {_ATTRIBUTES} {{",
+            f"%constants = ptrtoint {kind}* @{name}.constants to i64",
+        ]
+        return "\n".join([*head, *self.lines, "}"])
 
     def value(self, instruction: str, pure: bool = True) -> str:
         """Write an instruction, unless the same was written before, and return its name."""
@@ -70,6 +82,9 @@ class Writer:
 
     def offset(self, address: object, index: object, stride: object = 1) -> str:
         return self.value(f"add i64 {address}, {self.value(f'mul i64 {index}, {stride}')}")
+
+    def choose(self, test: str, chosen: object, otherwise: object) -> str:
+        return self.value(f"select i1 {self.value(test)}, i64 {chosen}, i64 {otherwise}")
 
     def call(self, name: str, kind: str, *arguments: object) -> str:
         self.declarations.add(f"declare {kind} @{name}({', '.join([kind] * len(arguments))})")
@@ -118,6 +133,7 @@ class Vector:
         return self.name
 
     def rounded(self) -> "Vector":
+        """Keep a product from being fused with a later sum."""
         return Vector(self.writer, self.name, mask=self._mask)
 
     def like(self, operand: Operand) -> "Vector":
@@ -208,31 +224,27 @@ _LOG_RATIO = _economise([2 / (2 * k + 1) for k in range(16)], (0, (3 - math.sqrt
 _MILLS = Chebyshev.interpolate(_scaled_mills_ratio, 21).convert(kind=Polynomial).coef.tolist()
 
 
-def _reduced(z: Vector) -> tuple[Vector, Vector]:
-    """Return exp(r) - 1 and 2**k, with z = r + k log 2. The last may be 0 or infinite."""
-    known = z.writer.reduced
-    if z.name not in known:
-        known[z.name] = _reduce(z)
-    return known[z.name]
-
-
 def _reduce(z: Vector) -> tuple[Vector, Vector]:
+    """Return exp(r) - 1 and 2**k, with z = r + k log 2. The last may be 0 or infinite."""
+    if z.name in z.writer.reduced:
+        return z.writer.reduced[z.name]
     lowest, highest = z.like(-709.0), z.like(710.0)
-    z = (z < lowest).select(lowest, z)
-    z = (z > highest).select(highest, z)
-    shifted = z * (1 / _LOG_2) + _OFFSET
+    x = (z < lowest).select(lowest, z)
+    x = (x > highest).select(highest, x)
+    shifted = x * (1 / _LOG_2) + _OFFSET
     power = shifted - _OFFSET
-    rest = power * -_LOG_2_LOW + (power * -_LOG_2_HIGH + z)
-    return rest * polynomial(_EXPREL, rest), shifted.on_bits(("shl", _MANTISSA_BITS))
+    rest = power * -_LOG_2_LOW + (power * -_LOG_2_HIGH + x)
+    parts = rest * polynomial(_EXPREL, rest), shifted.on_bits(("shl", _MANTISSA_BITS))
+    return z.writer.reduced.setdefault(z.name, parts)
 
 
 def exp(z: Vector) -> Vector:
-    growth, scale = _reduced(z)
+    growth, scale = _reduce(z)
     return (scale * (growth + 1.0)).rounded()
 
 
 def _expm1(z: Vector) -> Vector:
-    growth, scale = _reduced(z)
+    growth, scale = _reduce(z)
     return scale * growth + (scale - 1.0)
 
 
@@ -280,37 +292,44 @@ def _from_c_library(name: str) -> Callable[..., Vector]:
     return by_lane
 
 
-# Each step of a tape, with the number of its operands and about that of its instructions.
-STEPS: dict[str, tuple[Callable[..., Vector], int, int]] = {
-    "add": (Vector.__add__, 2, 1),
-    "subtract": (Vector.__sub__, 2, 1),
-    "multiply": (Vector.__mul__, 2, 1),
-    "negate": (Vector.__neg__, 1, 1),
-    "multiply_add": (lambda a, b, c: a * b + c, 3, 1),
-    "multiply_subtract": (lambda a, b, c: a * b + -c, 3, 1),
-    "subtract_multiply": (lambda a, b, c: -a * b + c, 3, 1),
-    "divide": (Vector.__truediv__, 2, 4),
-    "sqrt": (lambda a: a.intrinsic("sqrt"), 1, 6),
-    "floor": (lambda a: a.intrinsic("floor"), 1, 1),
-    "less": (Vector.__lt__, 2, 1),
-    "at_most": (lambda a, b: a.compare("ole", b), 2, 1),
-    "equal": (lambda a, b: a.compare("oeq", b), 2, 1),
-    "not": (lambda a: a.compare("oeq", 0.0), 1, 1),
-    "and": (lambda a, b: a.select(b, 0.0), 2, 1),
-    "or": (lambda a, b: a.select(1.0, b), 2, 1),
+class Primitive(NamedTuple):
+    """A step that the machine computes lane by lane. Its cost is about that many instructions."""
+
+    write: Callable[..., Vector]
+    arity: int
+    cost: int
+
+
+PRIMITIVES = {
+    "add": Primitive(Vector.__add__, 2, 1),
+    "subtract": Primitive(Vector.__sub__, 2, 1),
+    "multiply": Primitive(Vector.__mul__, 2, 1),
+    "negate": Primitive(Vector.__neg__, 1, 1),
+    "multiply_add": Primitive(lambda a, b, c: a * b + c, 3, 1),
+    "multiply_subtract": Primitive(lambda a, b, c: a * b + -c, 3, 1),
+    "subtract_multiply": Primitive(lambda a, b, c: -a * b + c, 3, 1),
+    "divide": Primitive(Vector.__truediv__, 2, 4),
+    "sqrt": Primitive(lambda a: a.intrinsic("sqrt"), 1, 6),
+    "floor": Primitive(lambda a: a.intrinsic("floor"), 1, 1),
+    "less": Primitive(Vector.__lt__, 2, 1),
+    "at_most": Primitive(lambda a, b: a.compare("ole", b), 2, 1),
+    "equal": Primitive(lambda a, b: a.compare("oeq", b), 2, 1),
+    "not": Primitive(lambda a: a.compare("oeq", 0.0), 1, 1),
+    "and": Primitive(lambda a, b: a.select(b, 0.0), 2, 1),
+    "or": Primitive(lambda a, b: a.select(1.0, b), 2, 1),
     # The identity, on a condition that nearly every row meets.
-    "usually": (lambda a: a, 1, 0),
-    "select": (Vector.select, 3, 1),
+    "usually": Primitive(lambda a: a, 1, 0),
+    "select": Primitive(Vector.select, 3, 1),
     # Selecting the total would become a masked store, which is slow on AMD without AVX-512.
-    "sum": (lambda a, counts, total: total + counts.select(a, 0.0), 3, 1),
-    "exp": (exp, 1, 25),
-    "expm1": (_expm1, 1, 25),
-    "log": (log, 1, 32),
-    "log_near_one": (log, 2, 32),
-    "log_of_normal": (_log_of_normal, 1, 20),
-    "log1p_of_normal": (_log_of_normal, 2, 22),
-    "log_subtract": (_log_subtract, 2, 64),
-    "mills": (_mills, 1, 32),
-    **{name: (_from_c_library(name), 1, 400) for name in ("sin", "cos", "erf")},
-    **{name: (_from_c_library(name), 2, 400) for name in ("pow", "atan2")},
+    "sum": Primitive(lambda a, counts, total: total + counts.select(a, 0.0), 3, 1),
+    "exp": Primitive(exp, 1, 25),
+    "expm1": Primitive(_expm1, 1, 25),
+    "log": Primitive(log, 1, 32),
+    "log_near_one": Primitive(log, 2, 32),
+    "log_of_normal": Primitive(_log_of_normal, 1, 20),
+    "log1p_of_normal": Primitive(_log_of_normal, 2, 22),
+    "log_subtract": Primitive(_log_subtract, 2, 64),
+    "mills": Primitive(_mills, 1, 32),
+    **{name: Primitive(_from_c_library(name), 1, 400) for name in ("sin", "cos", "erf")},
+    **{name: Primitive(_from_c_library(name), 2, 400) for name in ("pow", "atan2")},
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from math import isqrt
 from typing import Literal
 
@@ -81,10 +81,10 @@ class Circuit:
 
 
 # A circuit keeps its stages, so like calls share one.
-_circuit = cache(Circuit)
+_circuit = lru_cache(maxsize=32)(Circuit)
 
 
-@cache
+@lru_cache(maxsize=32)
 def _pairs(kind: str, first: int, second: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """Return, for each entry of a convolution of two sequences, the indices that make it."""
     i = np.arange(first)

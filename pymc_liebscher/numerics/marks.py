@@ -4,18 +4,26 @@ A note belongs to one variable, so a copy of a graph has none, and is compiled a
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from pytensor.tensor import TensorVariable
 
-# A name in ``compiler.functions.MARKS`` or a function of arrays of registers, and its operands.
-NOTES: WeakKeyDictionary[TensorVariable, tuple[str | Callable, tuple]] = WeakKeyDictionary()
+
+class Note(NamedTuple):
+    # A name in ``compiler.functions.MARKS``, a function of arrays of registers, or "cut" for a
+    # value that is left to PyTensor.
+    rule: str | Callable
+    operands: tuple[TensorVariable, ...]
+
+
+NOTES: WeakKeyDictionary[TensorVariable, Note] = WeakKeyDictionary()
 
 
 def marked(
     value: TensorVariable, rule: str | Callable, *operands: TensorVariable
 ) -> TensorVariable:
-    NOTES[value] = rule, operands
+    NOTES[value] = Note(rule, operands)
     return value
 
 

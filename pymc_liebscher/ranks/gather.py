@@ -50,10 +50,11 @@ class Gather(Op):
     __props__ = ()
     loop: Any = staticmethod(_gather)
     kernel = staticmethod(jit()(_gather))
+    # The input that is as long as the output.
     length_of = 1
 
-    def make_node(self, *inputs: TensorVariable) -> Apply:
-        return Apply(self, list(inputs), [pt.dvector()])
+    def make_node(self, values: TensorVariable, *settings: TensorVariable) -> Apply:
+        return Apply(self, [values.astype("float64"), *settings], [pt.dvector()])
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list]) -> None:
         outputs[0][0] = self.kernel(np.require(inputs[0], requirements=["C", "W"]), *inputs[1:])
@@ -72,6 +73,8 @@ class Gather(Op):
 
 
 class Scatter(Gather):
+    """The transpose of ``Gather``, and so its gradient."""
+
     loop = staticmethod(_scatter)
     kernel = staticmethod(jit()(_scatter))
     length_of = 3

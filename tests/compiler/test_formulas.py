@@ -1,5 +1,6 @@
 """Compiled formulas against their graphs, which PyTensor differentiates itself."""
 
+import logging
 import pickle
 
 import numpy as np
@@ -8,9 +9,12 @@ import pytensor.tensor as pt
 import pytest
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import applys_between
 
-from pymc_liebscher.compiler import is_recordable, numpy_rows, program, rowwise, tracing
+from pymc_liebscher.compiler import numpy_rows, program, rowwise, tracing
 from pymc_liebscher.compiler.machine import WIDTH
+from pymc_liebscher.compiler.op import Rowwise
+from pymc_liebscher.compiler.tape import UnrecordableError
 from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
@@ -46,6 +50,16 @@ FUNCTIONS = {
 ARGUMENTS = pt.dscalar(), pt.dvector(), pt.dvector()
 
 
+@pytest.fixture
+def log(caplog):
+    caplog.set_level(logging.DEBUG, "pymc_liebscher.compiler")
+    return caplog
+
+
+def is_compiled(result):
+    return any(isinstance(node.op, Rowwise) for node in applys_between([], [result]))
+
+
 def values(count):
     rows = np.random.default_rng(0).uniform(0.1, 2, (count, 2))
     rows[:1] = 0.75
@@ -66,9 +80,10 @@ def assert_like_the_graph(function, outputs, *argument_lists):
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_each_operation_and_its_gradient(name):
-    assert is_recordable(FUNCTIONS[name], *ARGUMENTS) == (name != "cut out")
+def test_each_operation_and_its_gradient(name, log):
     assert_like_the_graph(FUNCTIONS[name], with_gradient, values(20))
+    told = "The formula <lambda> is compiled, but leaves to PyTensor: I0."
+    assert log.messages == [told] * (name == "cut out")
 
 
 def test_any_number_of_rows():
@@ -139,13 +154,56 @@ def test_a_variable_from_outside_stays_live():
     assert function().tolist() == [3, 6]
 
 
-def test_a_formula_past_the_limit_stays_a_graph(monkeypatch):
+def test_a_formula_past_the_limit_stays_a_graph(monkeypatch, log):
     def long(s, a, b):
         return smooth(s, smooth(s, a, b), b)
 
     monkeypatch.setattr(tracing, "MAX_STEPS", 8)
-    assert not is_recordable(long, *ARGUMENTS)
     assert_like_the_graph(long, with_gradient, values(3))
+    assert "long stays a graph, because it has more than 8 steps" in log.text
+
+
+def test_an_unknown_operation_is_named_each_time(log):
+    def median(*arguments):
+        return pt.sort(pt.stack(pt.broadcast_arrays(*arguments)), axis=0)[1]
+
+    for count in (1, 2):
+        assert not is_compiled(rowwise(median, *ARGUMENTS))
+        assert log.text.count("stays a graph, because the tape has no operation SortOp") == count
+
+
+def test_the_switch(monkeypatch, log):
+    assert is_compiled(rowwise(smooth, *ARGUMENTS))
+    monkeypatch.setenv("PYMC_LIEBSCHER_DISABLE_COMPILER", "1")
+    assert not is_compiled(rowwise(smooth, *ARGUMENTS))
+    assert "smooth stays a graph, because PYMC_LIEBSCHER_DISABLE_COMPILER is set" in log.text
+    with pytest.raises(UnrecordableError):
+        numpy_rows(smooth, [False, True, True])
+    monkeypatch.setenv("PYMC_LIEBSCHER_DISABLE_COMPILER", "off")
+    with pytest.raises(ValueError, match="must be 0 or 1, got 'off'"):
+        rowwise(smooth, *ARGUMENTS)
+
+
+def test_single_precision_is_compiled_and_keeps_its_type(log):
+    def function(s, a, b):
+        return smooth(s, a, pt.sqrt(b.astype("float64")).astype("float32"))
+
+    with pytensor.config.change_flags(floatX="float32"):
+        arguments = pt.scalar(), pt.vector(), pt.vector()
+        both = [rowwise(function, *arguments), function(*arguments)]
+        slopes = [pt.grad(result.sum(), arguments[0]) for result in both]
+        results = numpy_function(arguments, both + slopes)(*map(np.float32, values(20)))
+    assert not log.messages
+    assert_allclose(*results[:2], rtol=1e-5, strict=True)
+    assert_allclose(*results[2:], rtol=1e-5)
+
+
+def test_arrays_of_any_layout():
+    table = np.random.default_rng(0).random((2, 100))
+    frozen = np.broadcast_to(0.5, 50)
+    function = numpy_rows(lambda a, b: a * b, [True, True])
+    for a, b in [(table[0, ::-2], frozen), (table.T.copy()[:50, 1], table[1, 50:])]:
+        assert_array_equal(function(a, b), a * b)
 
 
 @pytest.mark.parametrize("batched", [(), (3,)], ids=["rows", "shared too"])

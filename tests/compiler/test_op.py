@@ -89,8 +89,8 @@ def test_a_model_makes_one_pass(mutable):
         pml.KhoudrajiClayton("u", theta, p, 0.8, observed=pm.Data("data", U) if mutable else U)
     function = model.logp_dlogp_function(ravel_inputs=True)._pytensor_function
     (op,) = kernels(function.maker.fgraph.outputs)
-    assert sum(output.is_gradient for output in op.outputs) == 2
-    assert mutable or all(output.summed for output in op.outputs)
+    assert sum(output.is_gradient for output in op.call.outputs) == 2
+    assert mutable or all(output.summed for output in op.call.outputs)
 
     z = pt.dvector()
     logp = density(graph, z[0], z[1], 0.8).sum()

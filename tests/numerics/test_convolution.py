@@ -8,7 +8,8 @@ import pytest
 from pytensor.graph.replace import vectorize_graph
 from scipy import special
 
-from pymc_liebscher.compiler import is_recordable, rowwise
+from pymc_liebscher.compiler import rowwise
+from pymc_liebscher.compiler.op import Rowwise
 from pymc_liebscher.numerics.convolution import Circuit, log_convolve
 from tests.compare import assert_allclose
 from tests.helpers import evaluate, numpy_function
@@ -52,7 +53,7 @@ def test_kernel_and_graph_agree_to_the_second_derivative(circuit):
         return convolved(pt.stack([pt.stack(row) for row in entries]))
 
     entries = [[stack[i, k] for k in range(circuit.count)] for i in range(circuit.length)]
-    assert is_recordable(of_one_row, entries)
+    assert isinstance(rowwise(of_one_row, entries).owner.op, Rowwise)
     kernel, graph = rowwise(of_one_row, entries).T, convolved(stack)
     function = numpy_function([stack], derivatives(kernel) + derivatives(graph))
     # The wider columns leave the range in which the kernel sums on the linear scale.
