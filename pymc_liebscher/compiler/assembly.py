@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from itertools import takewhile
 
-from pymc_liebscher.compiler.machine import GROUP_SIZES, Assembly, Instruction
+from pymc_liebscher.compiler.machine import GROUP_SIZES, Instruction, Section
 from pymc_liebscher.compiler.schedule import Schedule, Slots, Stretch
 from pymc_liebscher.compiler.tape import Condition, Register
 
 
-def assemble(order: Schedule, slots: Slots) -> Assembly:
+def assemble(order: Schedule, slots: Slots) -> Iterator[Section]:
+    """Yield the sections one by one, as a long program has millions of instructions."""
     loop, slot = order.loop, slots.of
 
     def instruction(register: Register) -> Instruction:
-        name, operands = loop.tape.steps[register].name, order.reads(register)
+        name, operands = order.step(register)
         if name == "input":
             return Instruction("load", (slot[register],), loop.loads[register])
         if name == "constant":
@@ -25,18 +26,16 @@ def assemble(order: Schedule, slots: Slots) -> Assembly:
         return [Instruction(name, (slot[loop.stores[column]],), column) for column in columns]
 
     zeros = [Instruction("constant", (slot[register],), 0.0) for register in order.sums]
+    yield Section("start", [*map(instruction, order.before), *zeros])
     next_block = Instruction("next_block", (slot[loop.exists],), "end")
-    code = Assembly(
-        start=[*map(instruction, order.before), *zeros],
-        block=[next_block, *map(instruction, order.loads)],
-    )
+    yield Section("block", [next_block, *map(instruction, order.loads)])
     for number, tests in enumerate(_tests(order.stretches, slots)):
-        code[f"tests {number}"] = tests
-        code[f"stretch {number}"] = list(map(instruction, order.stretches[number].registers))
-    code["stores"] = [*stores("store", by_row=True), Instruction("jump", detail="block")]
+        yield Section(f"tests {number}", tests)
+        registers = order.stretches[number].registers
+        yield Section(f"stretch {number}", list(map(instruction, registers)))
+    yield Section("stores", [*stores("store", by_row=True), Instruction("jump", detail="block")])
     totals = stores("total", by_row=False)
-    code["end"] = [*map(instruction, order.after), *totals, Instruction("stop")]
-    return code
+    yield Section("end", [*map(instruction, order.after), *totals, Instruction("stop")])
 
 
 def _tests(stretches: list[Stretch], slots: Slots) -> Iterator[list[Instruction]]:

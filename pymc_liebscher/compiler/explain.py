@@ -23,6 +23,6 @@ def explain(*outputs: Variable) -> str:
             records["lower"] = loop = lower(loop)
             records["schedule"] = order = schedule(loop)
             records["allocate"] = slots = allocate(order)
-            records["assemble"] = assemble(order, slots)
+            records["assemble"] = "\n".join(map(str, assemble(order, slots)))
             sections += [f"{name}\n{indent(str(x), '  ')}" for name, x in records.items()]
     return "\n".join(sections)

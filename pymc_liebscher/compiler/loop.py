@@ -82,11 +82,11 @@ def differentiate(call: Call) -> Loop:
 
 def _summed(tape: Tape, register: Register) -> Register:
     """Sum the quick and the careful rows apart, so that the careful sum can be skipped too."""
-    name, operands = tape.steps[register]
-    if name != "select" or tape.steps[operands[0]].name != "usually":
+    choice, select = tape.made_by(register, "select"), partial(tape.apply, "select")
+    if not choice or not tape.made_by(choice[0], "usually"):
         return tape.apply("sum", register)
-    usable, quick, careful = operands
-    sides = tape.apply(name, usable, quick, tape.zero), tape.apply(name, usable, tape.zero, careful)
+    usable, quick, careful = choice
+    sides = select(usable, quick, tape.zero), select(usable, tape.zero, careful)
     return tape.apply("add", *(tape.apply("sum", side) for side in sides))
 
 
@@ -108,8 +108,9 @@ def lower(loop: Loop) -> Loop:
         else:
             choices = zip(_FUSED.get(name, ()), operands, operands[::-1], strict=False)
             for fused, x, other in choices:
-                if steps[x].name == "multiply" and reads[x] == 1 and levels[x] == levels[register]:
-                    name, operands = fused, (*steps[x].operands, other)
+                factors = loop.tape.made_by(x, "multiply")
+                if factors and reads[x] == 1 and levels[x] == levels[register]:
+                    name, operands = fused, (*factors, other)
                     break
             new[register] = tape.apply(name, *map(new.__getitem__, operands))
     loads = {new[register]: column for register, column in loop.loads.items() if register in new}
@@ -129,10 +130,10 @@ def _count_reads(loop: Loop) -> Counter[Register]:
 
 def _counted_sum(tape: Tape, term: Register, exists: Register) -> Register:
     """Give a sum the rows that count: those that exist, and whose term is not selected away."""
-    name, operands = tape.steps[term]
-    if name != "select" or tape.zero not in operands[1:]:
+    choice = tape.made_by(term, "select")
+    if tape.zero not in choice[1:]:
         return tape.apply("sum", term, exists)
-    condition, chosen, otherwise = operands
+    condition, chosen, otherwise = choice
     if chosen == tape.zero:
         condition, chosen = tape.apply("not", condition), otherwise
     return tape.apply("sum", chosen, tape.apply("and", exists, condition))

@@ -8,7 +8,7 @@ and three strides of each array. The first of those arrays is the memory.
 
 import ctypes
 from array import array as Array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -62,11 +62,14 @@ class Instruction(NamedTuple):
         return " ".join([self.name, *(f"s{slot}" for slot in self.slots), *detail])
 
 
-class Assembly(dict[str, list[Instruction]]):
-    """Runs of instructions, in their order, each under a label."""
+class Section(NamedTuple):
+    """Instructions under a label, to which others can jump."""
+
+    label: str
+    instructions: list[Instruction]
 
     def __str__(self) -> str:
-        return "\n".join(f"{k}: {'; '.join(map(str, v))}".strip() for k, v in self.items())
+        return "\n  ".join([f"{self.label}:", *map(str, self.instructions)])
 
 
 class Handler(Writer):
@@ -266,10 +269,10 @@ class Machine:
         self._describe = describe(library.address("describe_arrays"))
         self._run = ctypes.CFUNCTYPE(None, word, word)(library.address("run"))
 
-    def encode(self, assembly: Assembly) -> tuple[np.ndarray, dict[str, range]]:
+    def encode(self, sections: Iterable[Section]) -> tuple[np.ndarray, dict[str, range]]:
         """Return the code, and the positions of the words under each label."""
         words, places, jumps = list[int](), {}, []
-        for label, instructions in assembly.items():
+        for label, instructions in sections:
             start = len(words)
             for name, slots, detail in instructions:
                 origin, offsets = len(words), [SLOT * slot for slot in slots]

@@ -110,8 +110,8 @@ def _native(order: Schedule, slots: Slots, number: int, lanes: int, words: int) 
             return values[register]
 
         for register in order.stretches[number].registers:
-            name, operands = tape.steps[register].name, map(operand, order.reads(register))
-            values[register] = PRIMITIVES[name].write(*operands).rounded()
+            name, operands = order.step(register)
+            values[register] = PRIMITIVES[name].write(*map(operand, operands)).rounded()
             if name == "sum" or slots.last_read[register] > number:
                 h.write(values[register], place(register))
     h.advance(words)

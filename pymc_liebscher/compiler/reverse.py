@@ -69,9 +69,9 @@ def gradient(
     That of a shared input is a sum over the rows. Only rows that meet the guard ``rows`` count.
     """
     steps, levels = tape.steps, tape.levels
-    moving = set(inputs)
-    for register, step in enumerate(steps[: max(seeds, default=(0,))[0] + 1]):
-        if not moving.isdisjoint(step.operands):
+    wanted, moving = set(inputs), set(inputs)
+    for register, (_, operands) in enumerate(steps[: max(seeds, default=(0,))[0] + 1]):
+        if not moving.isdisjoint(operands):
             moving.add(register)
     # The weights sent to each register so far, by the level of the step that sent them.
     pending: dict[Level, dict[Register, Weights]] = {x: defaultdict(dict) for x in (SHARED, ROW)}
@@ -84,20 +84,20 @@ def gradient(
             weights[guard] = tape.apply("add", weights.get(guard, tape.zero), weight)
 
     def collect(register: Register) -> tuple[Register, Guard]:
-        for guard, operands in groups.pop(register, {}).items():
-            send(tape.apply("log_dot_slope", *operands), register, guard, ROW)
+        for guard, terms in groups.pop(register, {}).items():
+            send(tape.apply("log_dot_slope", *terms), register, guard, ROW)
         if levels[register] == SHARED and register in pending[ROW]:
             by_row, _ = _gathered(tape, pending[ROW].pop(register))
             send(tape.apply("sum", by_row), register, (), SHARED)
         weights = pending[levels[register]].pop(register, {})
-        if steps[register].name == "input" or not weights:
+        if register in wanted or not weights:
             return _gathered(tape, weights)[0], ()
         return _merged(tape, weights, levels[register])
 
     for result, weight in seeds:
         nonzero = within(rows, Condition(weight, True)) if levels[weight] == ROW else rows
         send(weight, result, nonzero, ROW)
-    for register in sorted(moving - set(inputs), reverse=True):
+    for register in sorted(moving - wanted, reverse=True):
         (name, operands), level = steps[register], levels[register]
         weight, guard = collect(register)
         if weight == tape.zero:

@@ -6,7 +6,7 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from pymc_liebscher.compiler.loop import Loop
-from pymc_liebscher.compiler.tape import ROW, SHARED, TOTAL, Condition, Guard, Register, Tape
+from pymc_liebscher.compiler.tape import ROW, SHARED, TOTAL, Condition, Guard, Register, Step, Tape
 from pymc_liebscher.compiler.vector import PRIMITIVES
 
 # Costs count vector instructions. A cheaper branch is not worth testing for.
@@ -38,10 +38,10 @@ class Schedule(NamedTuple):
     # These are among the stretches, and start at zero.
     sums: list[Register]
 
-    def reads(self, register: Register) -> tuple[Register, ...]:
-        """Return the operands of a step. A sum reads its own total too."""
+    def step(self, register: Register) -> Step:
+        """Return a step as the machine runs it, where a sum reads its own total too."""
         name, operands = self.loop.tape.steps[register]
-        return (*operands, register) if name == "sum" else operands
+        return name, (*operands, register) if name == "sum" else operands
 
     def __str__(self) -> str:
         parts = [("before the rows", self.before), ("loads", self.loads)]
@@ -64,27 +64,35 @@ class Slots(NamedTuple):
 
 def schedule(loop: Loop) -> Schedule:
     """Take what all rows share out of the loop, and group the rest by the rows that need it."""
-    steps, levels = loop.tape.steps, loop.tape.levels
-    guards = loop.tape.guards(loop.stores.values())
-    before = [x for x in guards if levels[x] == SHARED]
-    by_row = [x for x in guards if levels[x] == ROW or steps[x].name == "sum"]
-    after = [x for x in guards if levels[x] == TOTAL and steps[x].name != "sum"]
-    stretches = _stretches(loop.tape, {x: guards[x] for x in by_row if steps[x].name != "input"})
-    loads, sums = [x for x in by_row if x in loop.loads], [x for x in by_row if levels[x] == TOTAL]
-    return Schedule(loop, before, loads, stretches, after, sums)
+    tape, guards = loop.tape, loop.tape.guards(loop.stores.values())
+    before, loads, sums, after, body = [], [], [], [], {}
+    for register, guard in guards.items():
+        if tape.levels[register] == SHARED:
+            before.append(register)
+        elif register in loop.loads:
+            loads.append(register)
+        elif tape.made_by(register, "sum"):
+            sums.append(register)
+            body[register] = guard
+        elif tape.levels[register] == TOTAL:
+            after.append(register)
+        elif register != loop.exists:
+            body[register] = guard
+    return Schedule(loop, before, loads, _stretches(tape, body), after, sums)
 
 
 def _stretches(tape: Tape, guards: dict[Register, Guard]) -> list[Stretch]:
     """Order the steps of a row in stretches with one guard, as few as their operands allow."""
     known = {name: primitive.cost for name, primitive in PRIMITIVES.items()}
-    costs = {x: known.get(tape.steps[x].name, _COST_OF_A_LOOP) for x in guards}
-    rare = {Condition(x, False) for x, step in enumerate(tape.steps) if step.name == "usually"}
+    costs = {x: known.get(name, _COST_OF_A_LOOP) for x, (name, _) in enumerate(tape.steps)}
+    rare = {Condition(x, False) for x, (name, _) in enumerate(tape.steps) if name == "usually"}
     guards = _worth_testing(guards, costs, rare)
 
     waiting, readers = {}, defaultdict(list)
     ready: dict[Guard, list[Register]] = defaultdict(list)
     for register, guard in guards.items():
-        needs = {x for x in (*tape.steps[register].operands, *dict(guard)) if x in guards}
+        _, operands = tape.steps[register]
+        needs = guards.keys() & {*operands, *dict(guard)}
         waiting[register] = len(needs)
         for operand in needs:
             readers[operand].append(register)
@@ -128,7 +136,7 @@ def allocate(order: Schedule) -> Slots:
     """Give each register a slot. That of a row is free again after the last stretch to read it."""
     loop, last_read = order.loop, dict[Register, int]()
     for number, stretch in enumerate(order.stretches):
-        read = [x for register in stretch.registers for x in order.reads(register)]
+        read = [x for register in stretch.registers for x in order.step(register)[1]]
         last_read |= dict.fromkeys([*read, *dict(stretch.guard)], number)
     last_read |= dict.fromkeys([loop.exists, *loop.stores.values()], len(order.stretches))
     expiring = defaultdict(list)

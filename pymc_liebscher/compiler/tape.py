@@ -12,20 +12,8 @@ Number: TypeAlias = "Value | float"
 # When a register is computed: once before the rows, for each row, or once from sums over them.
 Level = IntEnum("Level", ["SHARED", "ROW", "TOTAL"])
 SHARED, ROW, TOTAL = Level.SHARED, Level.ROW, Level.TOTAL
-
-
-class Step(NamedTuple):
-    """One of ``vector.PRIMITIVES``, or one of these.
-
-    ``input``, ``constant``: no operands.
-    ``chain``: the first operand. The others are pairs of an argument and the derivative by it.
-    ``shortcut``: a condition, a quick form that is right where it holds, and the careful form.
-    ``log_dot``: the log of a sum of products, from the logs of their factors in pairs.
-    ``log_dot_slope``: the sum of w exp(a + b - log_dot), over groups of those four operands.
-    """
-
-    name: str
-    operands: tuple[Register, ...] = ()
+# A name and its operands. Millions of named tuples would keep the garbage collector busy.
+Step: TypeAlias = tuple[str, tuple[Register, ...]]
 
 
 class Condition(NamedTuple):
@@ -60,7 +48,15 @@ class UnrecordableError(Exception):
 
 
 class Tape:
-    """Collects steps, each distinct one once, and simplifies them as they come."""
+    """Collects steps, each distinct one once, and simplifies them as they come.
+
+    A step is one of ``vector.PRIMITIVES``, an ``input``, a ``constant``, or one of these:
+
+    - ``chain``: its first operand. The others are pairs of an argument and the derivative by it.
+    - ``shortcut``: a condition, a quick form that is right where it holds, and the careful form.
+    - ``log_dot``: the log of a sum of products, from the logs of their factors in pairs.
+    - ``log_dot_slope``: the sum of w exp(a + b - log_dot), over groups of those four operands.
+    """
 
     def __init__(self, limit: float = math.inf) -> None:
         self.steps: list[Step] = []
@@ -79,22 +75,22 @@ class Tape:
         return f"r{register} = {' '.join(words)}"
 
     def input(self, level: Level = ROW) -> Register:
-        return self._append(Step("input"), level)
+        return self._append(("input", ()), level)
 
     def constant(self, number: float) -> Register:
         # As text, NaN equals itself. Adding zero turns -0.0 into 0.0.
         key = repr(float(number) + 0.0)
         if key not in self._known:
-            self._known[key] = self._append(Step("constant"), SHARED)
+            self._known[key] = self._append(("constant", ()), SHARED)
             self.constants[self._known[key]] = float(key)
         return self._known[key]
 
     def apply(self, name: str, *operands: Register) -> Register:
         if name in _COMMUTATIVE and operands[0] > operands[1]:
             operands = operands[::-1]
-        register = self._known.get((name, operands))
+        register = self._known.get(step := (name, operands))
         if register is None:
-            step, register = Step(name, operands), self._simplified(name, operands)
+            register = self._simplified(name, operands)
             if register is None:
                 level = _LEVELS.get(name) or max(map(self.levels.__getitem__, operands))
                 register = self._append(step, level)
@@ -103,6 +99,11 @@ class Tape:
 
     def has(self, name: str, *operands: Register) -> bool:
         return (name, operands) in self._known
+
+    def made_by(self, register: Register, name: str) -> tuple[Register, ...]:
+        """Return the operands of a register's step if that has this name, and else nothing."""
+        own, operands = self.steps[register]
+        return operands if own == name else ()
 
     def _append(self, step: Step, level: Level) -> Register:
         if len(self.steps) >= self._limit:
@@ -152,8 +153,8 @@ class Tape:
             # Factors that all rows share are multiplied once.
             case "multiply" if {levels[a], levels[b]} == {SHARED, ROW}:
                 outer, product = sorted(operands, key=levels.__getitem__)
-                if self.steps[product].name == name:
-                    inner, row = sorted(self.steps[product].operands, key=levels.__getitem__)
+                if factors := self.made_by(product, name):
+                    inner, row = sorted(factors, key=levels.__getitem__)
                     if levels[inner] == SHARED:
                         return apply(name, apply(name, outer, inner), row)
         return None
@@ -194,11 +195,10 @@ class Tape:
 
     def _guard_of_sum(self, counts: Register) -> Guard:
         """A lowered sum counts the rows that exist, or those that also meet a condition."""
-        if self.steps[counts].name != "and":
+        if not (both := self.made_by(counts, "and")):
             return ()
-        _, condition = self.steps[counts].operands
-        name, operands = self.steps[condition]
-        return (Condition(operands[0], False) if name == "not" else Condition(condition, True),)
+        negated = self.made_by(both[1], "not")
+        return (Condition(negated[0], False) if negated else Condition(both[1], True),)
 
     def copy_to(
         self,
@@ -265,9 +265,7 @@ class Value:
         return Value(tape, tape.apply(name, *registers))
 
     def made_by(self, name: str) -> list["Value"]:
-        """Return the operands of its step if that has this name, and else nothing."""
-        own, operands = self.tape.steps[self.register]
-        return [Value(self.tape, register) for register in operands if own == name]
+        return [Value(self.tape, x) for x in self.tape.made_by(self.register, name)]
 
     @property
     def constant(self) -> float | None:

@@ -68,7 +68,7 @@ def record(arguments: Sequence[Variable], outputs: Sequence[Variable]) -> Formul
     copied = iter(tracer.tape.copy_to(tape, new, flat(results))[0])
     results = [np.fromiter(copied, int, array.size).reshape(array.shape) for array in results]
     shapes = [array.tolist() for array in (*registers, *results)]
-    listing = repr((list(map(tuple, tape.steps)), tape.constants, shapes))
+    listing = repr((tape.steps, tape.constants, shapes))
     digest, alarms = sha256(listing.encode()).hexdigest(), list(dict.fromkeys(tracer.alarms))
     return Formula(digest, inputs, list(outputs), tape, registers, results, list(cuts), alarms)
 
