@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -20,14 +19,13 @@ from pymc_liebscher.compiler.op import apply_formula
 from pymc_liebscher.compiler.program import program_of
 from pymc_liebscher.compiler.tape import UnrecordableError
 from pymc_liebscher.compiler.tracing import Formula, record
+from pymc_liebscher.numerics.marks import Notes, current_notes
 from pymc_liebscher.numerics.threads import one_at_a_time
 
 _log = logging.getLogger("pymc_liebscher.compiler")
 _SWITCH = "PYMC_LIEBSCHER_DISABLE_COMPILER"
 
 Exchange = Callable[[TensorVariable, int], TensorVariable]
-# A formula that is called within another becomes part of its tape.
-_tracing = ContextVar("tracing", default=False)
 
 
 def _exchanged(argument: Any, exchange: Exchange) -> Any:
@@ -54,9 +52,10 @@ class _Graph:
     structure: tuple
     inputs: list = field(compare=False)
     outputs: list = field(compare=False)
+    notes: Notes = field(compare=False)
 
     @classmethod
-    def of(cls, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> "_Graph":
+    def of(cls, inputs: list[Variable], outputs: list[Variable], notes: Notes) -> "_Graph":
         numbers: dict[Variable, int] = {variable: i for i, variable in enumerate(inputs)}
 
         def names(variables: Sequence[Variable]) -> Iterator:
@@ -68,14 +67,14 @@ class _Graph:
             nodes.append((node.op, *names(node.inputs)))
             numbers |= {output: len(numbers) + i for i, output in enumerate(node.outputs)}
         structure = (*(variable.type for variable in inputs), *nodes, *names(outputs))
-        return cls(structure, list(inputs), list(outputs))
+        return cls(structure, inputs, outputs, notes)
 
 
 # PyMC builds a model's logp several times, and a long tape takes seconds to record or to refuse.
 @lru_cache(maxsize=64)
 def _formula_or_reason(graph: _Graph) -> Formula | str:
     try:
-        return record(graph.inputs, graph.outputs)
+        return record(graph.inputs, graph.outputs, graph.notes)
     except UnrecordableError as error:
         return str(error)
 
@@ -92,15 +91,15 @@ def trace(function: Callable, arguments: Sequence) -> tuple[Formula, list, bool]
         core = tensor.type.shape[tensor.ndim - core_ndim :]
         return stand_ins.setdefault((tensor, core_ndim), pt.tensor(dtype=tensor.dtype, shape=core))
 
-    token = _tracing.set(True)
+    token = current_notes.set(notes := Notes())
     try:
         results = function(*(_exchanged(argument, stand_in) for argument in arguments))
     finally:
-        _tracing.reset(token)
+        current_notes.reset(token)
     if not stand_ins:
         raise UnrecordableError("its arguments hold no tensor")
     single = isinstance(results, Variable)
-    graph = _Graph.of(list(stand_ins.values()), [results] if single else list(results))
+    graph = _Graph.of(list(stand_ins.values()), [results] if single else list(results), notes)
     if isinstance(formula := _formula_or_reason(graph), str):
         raise UnrecordableError(formula)
     return formula, [tensor for tensor, _ in stand_ins], single
@@ -116,7 +115,8 @@ def _left_out(formula: Formula) -> str:
 
 @one_at_a_time()
 def rowwise(function: Callable, *arguments: Any) -> Any:
-    if _tracing.get():
+    if current_notes.get() is not None:
+        # A formula that is called within another becomes part of its tape.
         return function(*arguments)
     try:
         formula, tensors, single = trace(function, arguments)

@@ -25,7 +25,7 @@ from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 from pymc_liebscher.compiler.functions import CASTS, MARKS, SCALAR_OPS, log_dot, stop_gradient
 from pymc_liebscher.compiler.tape import Register, Tape, UnrecordableError, Value
 from pymc_liebscher.numerics.alarm import WarnIfNaN
-from pymc_liebscher.numerics.marks import NOTES
+from pymc_liebscher.numerics.marks import Notes
 
 # Recording takes seconds for each million.
 MAX_STEPS = 2_000_000
@@ -53,9 +53,9 @@ class Formula:
         return f"{self.tape}\nresults: {' '.join(f'r{x}' for x in flat(self.results))}"
 
 
-def record(arguments: Sequence[Variable], outputs: Sequence[Variable]) -> Formula:
+def record(arguments: Sequence[Variable], outputs: Sequence[Variable], notes: Notes) -> Formula:
     """Put a graph on a tape. An elementwise operation that the tape lacks is cut out."""
-    tracer = _Tracer(arguments)
+    tracer = _Tracer(arguments, notes)
     results = [tracer.registers_of(output) for output in outputs]
     cuts = {x: pt.tensor(dtype=x.dtype, shape=tracer.registers[x].shape) for x in tracer.cuts}
     inputs = [*arguments, *cuts.values()]
@@ -80,8 +80,8 @@ def flat(arrays: Iterable) -> list[Register]:
 class _Tracer:
     """Each variable gets registers, or its value if it is computed from constants alone."""
 
-    def __init__(self, arguments: Sequence[Variable]) -> None:
-        self.tape = Tape(MAX_STEPS)
+    def __init__(self, arguments: Sequence[Variable], notes: Notes) -> None:
+        self.tape, self.notes = Tape(MAX_STEPS), notes
         self.registers = {variable: self._inputs(variable.type.shape) for variable in arguments}
         self.values: dict[Variable, Any] = {}
         self.cuts: list[Variable] = []
@@ -100,7 +100,7 @@ class _Tracer:
                 stack.pop()
                 continue
             inputs = top.owner.inputs if top.owner else ()
-            operands = NOTES[top].operands if top in NOTES else inputs
+            operands = self.notes[top].operands if top in self.notes else inputs
             missing = [x for x in operands if x not in self.registers and x not in self.values]
             stack += missing[::-1]
             if not missing:
@@ -115,8 +115,8 @@ class _Tracer:
         node = variable.owner
         if isinstance(variable, Constant):
             self.values[variable] = variable.data
-        elif variable in NOTES:
-            rule, arrays = NOTES[variable].rule, list(map(self.registers_of, operands))
+        elif variable in self.notes:
+            rule, arrays = self.notes[variable].rule, list(map(self.registers_of, operands))
             if rule == "cut":
                 self._cut(variable, variable.type.shape)
             elif isinstance(rule, str):

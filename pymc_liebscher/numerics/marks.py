@@ -1,11 +1,12 @@
 """Notes for the compiler on variables that it can compute more cheaply than their graphs do.
 
-A note belongs to one variable, so a copy of a graph has none, and is compiled as it is written.
+Notes are kept only while the compiler traces a function. Each belongs to one variable, so a copy of
+a graph has none, and is compiled as it is written.
 """
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from pytensor.tensor import TensorVariable
 
@@ -17,13 +18,16 @@ class Note(NamedTuple):
     operands: tuple[TensorVariable, ...]
 
 
-NOTES: WeakKeyDictionary[TensorVariable, Note] = WeakKeyDictionary()
+Notes = dict[TensorVariable, Note]
+# Those of the function that this thread is tracing, if there is one.
+current_notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
 def marked(
     value: TensorVariable, rule: str | Callable, *operands: TensorVariable
 ) -> TensorVariable:
-    NOTES[value] = Note(rule, operands)
+    if (notes := current_notes.get()) is not None:
+        notes[value] = Note(rule, operands)
     return value
 
 

@@ -1,7 +1,9 @@
 """Compiled formulas against their graphs, which PyTensor differentiates itself."""
 
+import gc
 import logging
 import pickle
+import weakref
 
 import numpy as np
 import pytensor
@@ -15,6 +17,7 @@ from pymc_liebscher.compiler import numpy_rows, program, rowwise, tracing
 from pymc_liebscher.compiler.machine import WIDTH
 from pymc_liebscher.compiler.op import Rowwise
 from pymc_liebscher.compiler.tape import UnrecordableError
+from pymc_liebscher.numerics.logspace import softplus
 from tests.compare import assert_allclose, assert_array_equal
 from tests.helpers import evaluate, numpy_function
 
@@ -196,6 +199,14 @@ def test_single_precision_is_compiled_and_keeps_its_type(log):
     assert not log.messages
     assert_allclose(*results[:2], rtol=1e-5, strict=True)
     assert_allclose(*results[2:], rtol=1e-5)
+
+
+def test_notes_do_not_keep_a_dropped_graph():
+    z = pt.dvector()
+    result, dropped = softplus(softplus(z)), weakref.ref(z)
+    del z, result
+    gc.collect()
+    assert dropped() is None
 
 
 def test_arrays_of_any_layout():
