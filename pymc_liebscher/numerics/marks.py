@@ -1,21 +1,33 @@
 """Notes for the compiler on variables that it can compute more cheaply than their graphs do.
 
-A note belongs to one variable, so a copy of a graph has none, and is compiled as it is written.
+Notes are kept only while the compiler traces a function. Each belongs to one variable, so a copy of
+a graph has none, and is compiled as it is written.
 """
 
 from collections.abc import Callable
-from weakref import WeakKeyDictionary
+from contextvars import ContextVar
+from typing import NamedTuple
 
 from pytensor.tensor import TensorVariable
 
-# A name in ``compiler.functions.MARKS`` or a function of arrays of registers, and its operands.
-NOTES: WeakKeyDictionary[TensorVariable, tuple[str | Callable, tuple]] = WeakKeyDictionary()
+
+class Note(NamedTuple):
+    # A name in ``compiler.functions.MARKS``, a function of arrays of registers, or "cut" for a
+    # value that is left to PyTensor.
+    rule: str | Callable
+    operands: tuple[TensorVariable, ...]
+
+
+Notes = dict[TensorVariable, Note]
+# Those of the function that this thread is tracing, if there is one.
+current_notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
 
 def marked(
     value: TensorVariable, rule: str | Callable, *operands: TensorVariable
 ) -> TensorVariable:
-    NOTES[value] = rule, operands
+    if (notes := current_notes.get()) is not None:
+        notes[value] = Note(rule, operands)
     return value
 
 
