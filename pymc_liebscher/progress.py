@@ -25,7 +25,9 @@ def progress(description: str, total: int | None, shown: bool) -> Iterator[Calla
         yield lambda count: None
         return
     console = Console(theme=default_progress_theme, stderr=True)
-    bar = Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console)
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    # Bars in several threads would put back each other's redirected streams.
+    bar = Progress(*columns, console=console, redirect_stdout=False, redirect_stderr=False)
     task = bar.add_task(description, total=total)
     timer = threading.Timer(DELAY_SECONDS, bar.start)
     _state.active = True
