@@ -37,6 +37,8 @@ def points_outside(contour: xr.DataArray, data: Any, *, progressbar: bool = True
     >>> pml.points_outside(contour, [[0, 1], [3, 0]]).outside.values
     array([False,  True])
     """
+    from matplotlib.path import Path
+
     if not (isinstance(contour, xr.DataArray) and "probability_outside" in contour.coords):
         raise TypeError(
             "contour must be a result of pml.environmental_contour, or a selection of its draws "
@@ -53,18 +55,18 @@ def points_outside(contour: xr.DataArray, data: Any, *, progressbar: bool = True
             'a count means nothing. Count against method="direct_sampling".'
         )
     rows, index = contour_rows(contour, data)
-    polygons = contour.values.reshape(-1, *contour.shape[-2:])
-    [marks] = in_chunks(
-        lambda run: [is_outside(polygons[run[0]], rows)[None]], len(polygons), 1, progressbar
+    polygons = [Path(points) for points in contour.values.reshape(-1, *contour.shape[-2:])]
+    [inside] = in_chunks(
+        lambda run: [polygons[run[0]].contains_points(rows)[None]], len(polygons), 1, progressbar
     )
+    complete = ~np.isnan(rows).any(axis=1)
     probability = contour["probability_outside"].reset_coords("probability_outside", drop=True)
     coords = dict(probability.coords)
     if index is not None:
         coords["row"] = xr.DataArray(index.to_numpy(), dims="row")
-    outside = xr.DataArray(
-        marks.reshape(*probability.shape, -1), coords, (*probability.dims, "row")
-    )
-    expected = probability * (~np.isnan(rows).any(axis=1)).sum()
+    marks = (complete & ~inside).reshape(*probability.shape, -1)
+    outside = xr.DataArray(marks, coords, (*probability.dims, "row"))
+    expected = probability * complete.sum()
     return xr.Dataset({"observed": outside.sum("row"), "expected": expected, "outside": outside})
 
 
@@ -84,17 +86,3 @@ def contour_rows(contour: xr.DataArray, data: Any) -> tuple[np.ndarray, pd.Index
             "probabilities, or take the contour of a `pml.Ranks` or `pml.Joint`."
         )
     return rows, table.index
-
-
-def is_outside(polygon: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """A row is outside if an even number of sides pass to its left. One with a gap is not."""
-    # A side meets only the rows at its height. On a long record, Matplotlib takes 5 times as long.
-    order = np.argsort(rows[:, 1])
-    x, y = rows[order].T
-    inside = np.isnan(x) | np.isnan(y)
-    ends = np.searchsorted(y, polygon[:, 1])
-    for i in np.flatnonzero(ends != np.roll(ends, 1)):
-        (x0, y0), (x1, y1) = polygon[i - 1], polygon[i]
-        level = slice(*sorted((ends[i - 1], ends[i])))
-        inside[level] ^= x0 + (y[level] - y0) / (y1 - y0) * (x1 - x0) < x[level]
-    return ~inside[np.argsort(order)]

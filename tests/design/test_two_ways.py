@@ -4,13 +4,11 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from matplotlib.path import Path
 from scipy import optimize, stats
 
 import pymc_liebscher as pml
-from pymc_liebscher.design.outside import is_outside
 from pymc_liebscher.numerics.roots import find_roots
-from tests.compare import assert_allclose, assert_array_equal
+from tests.compare import assert_allclose
 
 
 @pytest.mark.parametrize(
@@ -40,10 +38,3 @@ def test_secants_find_the_roots_and_jumps_that_scipy_finds():
     assert np.isclose(expected, 1).any()
     # The residual is under 1e-9, and the slope above 0.3.
     assert_allclose(found.ravel(), expected, atol=4e-9)
-
-
-def test_rows_are_outside_a_jagged_polygon_as_in_matplotlib():
-    rng, angles = np.random.default_rng(0), np.arange(50) * 2 * np.pi / 50
-    polygon = rng.uniform(0.2, 2, (50, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
-    rows = rng.normal(size=(2000, 2))
-    assert_array_equal(is_outside(polygon, rows), ~Path(polygon).contains_points(rows))
