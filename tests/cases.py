@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import pymc_liebscher as pml
+from pymc_liebscher.core.archimedean import Archimedean
 from pymc_liebscher.distributions.variable import as_copula, copula_variable
 from tests import oracle
 
@@ -154,7 +155,7 @@ def _cases_of(name):
         (*((*end, 0.3, 0.8) for end in ends), *edges),
         slow=name not in ("Clayton", "Gumbel", "Frank", "Gaussian", "BB1"),
     )
-    if getattr(pml, name).family.has_log_factors:
+    if issubclass(getattr(pml, name).family, Archimedean):
         positive = tuple(map(abs, typical))
         yield Case(
             f"Khoudraji-{name}-4d",

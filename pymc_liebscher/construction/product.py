@@ -237,7 +237,7 @@ def _law_of_maximum(first: Law, second: Law) -> Law:
 def _archimedean_and_independence(factors: Sequence[Factor]) -> tuple[Factor, Factor] | None:
     if len(factors) == 2 and all(factor.count == 1 for factor in factors):
         for first, second in (factors, factors[::-1]):
-            if first.copula.has_log_factors and second.copula.is_independence:
+            if isinstance(first.copula, Archimedean) and second.copula.is_independence:
                 return first, second
     return None
 

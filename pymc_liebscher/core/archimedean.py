@@ -57,8 +57,6 @@ class BivariateArchimedean(Bivariate):
 class Archimedean(BivariateArchimedean):
     """The same in any dimension, given all derivatives of psi and a frailty."""
 
-    has_log_factors = True
-
     def __init__(self, theta: Any, d: int = 2) -> None:
         super().__init__(theta)
         self.d = d

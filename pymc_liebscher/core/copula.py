@@ -146,8 +146,6 @@ class Copula(Parametrised, ABC):
     d: int
     # Whether it is the product of its margins, whatever its parameters.
     is_independence = False
-    # Whether it is ``Archimedean``, and so has ``log_factors``.
-    has_log_factors = False
 
     @classmethod
     def template(cls, d: int) -> "Copula | None":
@@ -322,6 +320,9 @@ class Exchangeable(Copula):
     """A family that no permutation of its variables changes."""
 
     is_exchangeable = True
+
+    def __init__(self, d: int = 2) -> None:
+        self.d = d
 
     def margin(self, indices: Sequence[int]) -> Copula:
         margin = copy.copy(self)

@@ -44,7 +44,9 @@ def read_column(column: pd.Series, where: str) -> Column:
     elif column.dtype.kind == "m":
         numbers = column / pd.Timedelta(seconds=1)
         coding = Coding(SECONDS, "column / pd.Timedelta(hours=1)")
-    values = order = _floats(numbers)
+    elif column.dtype == object:
+        numbers = column.where(column.notna(), np.nan)
+    values = order = numbers.to_numpy(dtype="float64", na_value=np.nan, copy=True)
     if np.isinf(values).any():
         raise ValueError(
             f"{where} holds an infinite value, at position {np.isinf(values).argmax()}. Correct "
@@ -53,11 +55,6 @@ def read_column(column: pd.Series, where: str) -> Column:
     if coding or (column.dtype.kind != "f" and (np.abs(values) >= LARGEST_EXACT).any()):
         order = _positions(pd.factorize(column, sort=True)[0])
     return Column(values, order, coding)
-
-
-def _floats(column: pd.Series) -> np.ndarray:
-    present = column.where(column.notna(), np.nan) if column.dtype == object else column
-    return present.to_numpy(dtype="float64", na_value=np.nan, copy=True)
 
 
 def _positions(codes: Any) -> np.ndarray:

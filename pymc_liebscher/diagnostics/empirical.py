@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pymc_liebscher.data.sample import rank_complete, rank_pair
 from pymc_liebscher.data.table import Pair, read_sample
+from pymc_liebscher.measures.arguments import probability
 
 
 def empirical_kendall_tau(data: Any, *, pair: Pair = None) -> float:
@@ -93,7 +94,7 @@ def empirical_kendall_function(data: Any, t: ArrayLike, *, pair: Pair = None) ->
     -------
     ndarray of the shape of ``t``
     """
-    return rank_pair(data, pair).kendall_function(_probabilities(t, "t"))[()]
+    return rank_pair(data, pair).kendall_function(probability(t, "t").data)[()]
 
 
 def empirical_pickands_function(data: Any, t: ArrayLike, *, pair: Pair = None) -> np.ndarray:
@@ -113,7 +114,7 @@ def empirical_pickands_function(data: Any, t: ArrayLike, *, pair: Pair = None) -
     -------
     ndarray of the shape of ``t``
     """
-    return rank_pair(data, pair).pickands_function(_probabilities(t, "t"))[()]
+    return rank_pair(data, pair).pickands_function(probability(t, "t").data)[()]
 
 
 def empirical_copula(data: Any, value: ArrayLike) -> np.ndarray:
@@ -133,7 +134,7 @@ def empirical_copula(data: Any, value: ArrayLike) -> np.ndarray:
     ndarray of shape (...)
     """
     table = read_sample(data)
-    d, points = len(table.labels), _probabilities(value, "value")
+    d, points = len(table.labels), probability(value, "value").data
     if points.shape[-1:] != (d,):
         raise ValueError(
             f"value must have one entry for each of the {d} columns of data on its last "
@@ -141,11 +142,3 @@ def empirical_copula(data: Any, value: ArrayLike) -> np.ndarray:
         )
     cdf = rank_complete(table).cdf(points.reshape(-1, d).T)
     return cdf.reshape(points.shape[:-1])[()]
-
-
-def _probabilities(values: ArrayLike, argument: str) -> np.ndarray:
-    values = np.asarray(values, dtype=float)
-    outside = ~((values >= 0) & (values <= 1))
-    if outside.any():
-        raise ValueError(f"{argument} must lie in [0, 1], got {values[outside][0]}.")
-    return values

@@ -48,13 +48,11 @@ def symmetry_test(
 
     Parameters
     ----------
-    data : array_like or DataFrame of shape (n, d)
-        Independent observations on any scale, without missing values in the columns used.
+    data, pair
+        As for :func:`empirical_kendall_tau`. The rows must be independent.
     replicates : int, default 1000
         The number of resamples. The smallest possible p-value is 1 / (replicates + 1).
     random_seed : int or Generator, optional
-    pair : tuple of two column names or positions, optional
-        The columns to test. Needed when d > 2.
 
     Returns
     -------

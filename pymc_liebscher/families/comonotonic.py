@@ -46,9 +46,6 @@ class Comonotonic(Exchangeable):
     has_density = False
     is_max_stable = True
 
-    def __init__(self, d: int = 2) -> None:
-        self.d = d
-
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         if sides.count(AT) > 1:
             raise NoDensityError

@@ -42,9 +42,6 @@ class Independence(Exchangeable):
 
     is_independence = is_max_stable = True
 
-    def __init__(self, d: int = 2) -> None:
-        self.d = d
-
     def log_prob(self, point: Point, sides: Sides) -> TensorVariable:
         if self.d > 2 and ABOVE not in sides:
             return -masked_sums(point.stacked.x, np.array([[side is BELOW for side in sides]]))[0]

@@ -37,12 +37,10 @@ def posterior_measure(
     idata : DataTree, InferenceData, Dataset or None
         What a sampler returned, or one group of it, such as ``idata.prior``. None if all
         parameters are known.
-    model : Model, optional
-        Required outside a ``with model:`` block.
+    model, progressbar
+        As for :func:`conditional_cdf`.
     pair : tuple of two column names or positions, optional
         The two coordinates to describe. Required in more than two dimensions.
-    progressbar : bool
-        Whether a long wait shows its progress.
     **arguments
         Further arguments of the measure as numbers, such as ``t=np.linspace(0, 1, 51)``.
 

@@ -1,6 +1,5 @@
 """Kendall's tau, Spearman's rho and Blomqvist's beta."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -8,6 +7,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.point import Point
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair
 from pymc_liebscher.measures.comonotonic import Spectrum
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
@@ -17,7 +17,7 @@ from pymc_liebscher.numerics.quadrature import unit_rule
 _KENDALL_NODES = 96
 
 
-def kendall_tau(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def kendall_tau(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""Kendall's tau: the chance that two draws are concordant, less the chance that they are not.
 
     .. math:: \tau = 1 - 4 \iint \partial_u C \, \partial_v C \, du \, dv
@@ -44,7 +44,7 @@ def kendall_tau(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVari
     return measure_of_pair(tau, copula, pair)
 
 
-def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def spearman_rho(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""Spearman's rho: the correlation of U and V.
 
     .. math:: \rho = 12 \iint C \, du \, dv - 3
@@ -62,7 +62,7 @@ def spearman_rho(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVar
     return measure_of_pair(_rho, copula, pair)
 
 
-def blomqvist_beta(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def blomqvist_beta(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""Blomqvist's beta: how often U and V fall on the same side of their medians.
 
     .. math:: \beta = 4 C(1/2, 1/2) - 1

@@ -1,6 +1,5 @@
 """How far a copula is from its mirror image in the diagonal."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -8,13 +7,14 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.point import Point
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair
 from pymc_liebscher.measures.extreme import integrate_directions, slopes
 from pymc_liebscher.measures.quadrature import integrate_square
 from pymc_liebscher.numerics.logspace import as_float
 
 
-def asymmetry(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def asymmetry(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The Cramer-von Mises measure of asymmetry, which is zero for an exchangeable copula.
 
     .. math:: \mathrm{E}\left[(C(U, V) - C(V, U))^2\right]

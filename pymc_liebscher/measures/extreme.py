@@ -16,6 +16,7 @@ from pymc_liebscher.compiler import rowwise
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair, probability
 from pymc_liebscher.measures.quadrature import join_cuts, split_rule, sum_over_nodes
 from pymc_liebscher.numerics.logspace import NEARLY_ONE
@@ -55,7 +56,7 @@ def integrate_directions(
     return sum_over_nodes(term, copula, *split_rule(cuts, _PANEL_NODES, copula.batch_ndim))
 
 
-def pickands_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def pickands_function(copula: Any, t: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The Pickands dependence function of an extreme-value copula.
 
     .. math:: C(u, v) = (uv)^{A(t)}, \qquad t = \log v / \log(uv)

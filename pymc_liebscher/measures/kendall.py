@@ -1,6 +1,6 @@
 """Kendall's distribution function, by an integral along a level curve of the copula."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pymc_liebscher.core.compiled import log_cdf, log_prob
 from pymc_liebscher.core.copula import AT, BELOW, Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair, probability
 from pymc_liebscher.measures.concordance import tau
 from pymc_liebscher.measures.quadrature import interior, join_cuts, nan_if_inexact, split_rule
@@ -26,7 +27,7 @@ _STEPS = 30
 _DEEPEST = 37.0
 
 
-def kendall_function(copula: Any, t: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def kendall_function(copula: Any, t: Any, *, pair: Pair = None) -> TensorVariable:
     r"""Kendall's distribution function, that of the copula's value at its own draw.
 
     .. math:: K(t) = \Pr(C(U, V) \le t)

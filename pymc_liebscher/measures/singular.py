@@ -1,6 +1,5 @@
 """The part of a copula that lies on curves, one for each comonotonic component."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from pytensor.tensor import TensorVariable
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.geometry import Ridge
 from pymc_liebscher.core.point import Point, stack_last
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair, point_of_square
 from pymc_liebscher.measures.comonotonic import Spectrum, reordered, singular_part
 from pymc_liebscher.measures.quadrature import interior, sum_over_nodes
@@ -29,7 +29,7 @@ class SingularCurves(NamedTuple):
     masses: TensorVariable
 
 
-def singular_mass(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def singular_mass(copula: Any, *, pair: Pair = None) -> TensorVariable:
     """The probability that a draw lies exactly on one of the copula's singular curves.
 
     It is zero for a copula with a density. For ``ComonotonicLiebscher`` it equals Kendall's tau.
@@ -47,7 +47,7 @@ def singular_mass(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVa
     return measure_of_pair(lambda c: _masses(c).sum(axis=-1), copula, pair)
 
 
-def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> SingularCurves:
+def singular_curves(copula: Any, *, pair: Pair = None) -> SingularCurves:
     """The curves v = u ** ratio of a product with comonotonic components, and their masses.
 
     Parameters
@@ -71,9 +71,7 @@ def singular_curves(copula: Any, *, pair: Sequence[int] | None = None) -> Singul
     return SingularCurves(both[..., 0, :], both[..., 1, :])
 
 
-def singular_region(
-    copula: Any, value: Any, *, pair: Sequence[int] | None = None
-) -> TensorVariable:
+def singular_region(copula: Any, value: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The index k of the region between two singular curves in which a point lies.
 
     .. math:: u^{r_{k+1}} < v \le u^{r_k}
@@ -96,7 +94,7 @@ def singular_region(
     return measure_of_pair(_region, copula, pair, *point_of_square(value)).astype("int64")
 
 
-def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def singular_cdf(copula: Any, value: Any, *, pair: Pair = None) -> TensorVariable:
     """The probability that U <= u and V <= v, with (U, V) on a singular curve.
 
     Parameters
@@ -112,9 +110,7 @@ def singular_cdf(copula: Any, value: Any, *, pair: Sequence[int] | None = None) 
     return measure_of_pair(_singular_cdf, copula, pair, *point_of_square(value))
 
 
-def absolutely_continuous_cdf(
-    copula: Any, value: Any, *, pair: Sequence[int] | None = None
-) -> TensorVariable:
+def absolutely_continuous_cdf(copula: Any, value: Any, *, pair: Pair = None) -> TensorVariable:
     """The probability that U <= u and V <= v, with (U, V) on no singular curve.
 
     Parameters

@@ -1,6 +1,5 @@
 """Tail dependence, which each family and construction states for itself."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -8,10 +7,11 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.geometry import LOWER, UPPER, Corner
+from pymc_liebscher.data.table import Pair
 from pymc_liebscher.measures.arguments import measure_of_pair, not_negative
 
 
-def lower_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def lower_tail_dependence(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The chance that one variable is extremely small, given that the other is.
 
     .. math:: \lambda_L = \lim_{u \to 0} C(u, u) / u
@@ -36,7 +36,7 @@ def lower_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> 
     return lower_tail_function(copula, 1.0, 1.0, pair=pair)
 
 
-def upper_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> TensorVariable:
+def upper_tail_dependence(copula: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The chance that one variable is extremely large, given that the other is.
 
     .. math:: \lambda_U = \lim_{u \to 1} \Pr(U > u, V > u) / (1 - u)
@@ -59,9 +59,7 @@ def upper_tail_dependence(copula: Any, *, pair: Sequence[int] | None = None) -> 
     return upper_tail_function(copula, 1.0, 1.0, pair=pair)
 
 
-def lower_tail_function(
-    copula: Any, x: Any, y: Any, *, pair: Sequence[int] | None = None
-) -> TensorVariable:
+def lower_tail_function(copula: Any, x: Any, y: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The lower tail dependence function, which is :func:`lower_tail_dependence` at (1, 1).
 
     .. math:: \Lambda_L(x, y) = \lim_{\epsilon \to 0} C(\epsilon x, \epsilon y) / \epsilon
@@ -80,9 +78,7 @@ def lower_tail_function(
     return measure_of_pair(_tail_function, copula, pair, LOWER, x, y)
 
 
-def upper_tail_function(
-    copula: Any, x: Any, y: Any, *, pair: Sequence[int] | None = None
-) -> TensorVariable:
+def upper_tail_function(copula: Any, x: Any, y: Any, *, pair: Pair = None) -> TensorVariable:
     r"""The upper tail dependence function, which is :func:`upper_tail_dependence` at (1, 1).
 
     .. math::

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from itertools import starmap
 
 import numpy as np
-import pytensor.tensor as pt
 
-from pymc_liebscher.construction.product import MAX_DENSITY_DIMENSION
 from pymc_liebscher.construction.rotated import Rotated
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.core.point import Point
+from pymc_liebscher.distributions.base import refuse_density_out_of_reach
 from pymc_liebscher.numerics.evaluation import evaluate
 from pymc_liebscher.numerics.logspace import as_float
 from pymc_liebscher.numerics.threads import one_at_a_time
@@ -33,9 +32,7 @@ class Fitter:
         flip = tree.flip if isinstance(tree, Rotated) else (False,) * tree.d
         if not tree.has_density:
             raise NotImplementedError("it has no density; fit it with pml.Simulator")
-        if tree.d > MAX_DENSITY_DIMENSION or not tree.has_cdf:
-            # Raises if the density, which a model will need, is out of reach.
-            base.log_density(Point.from_u(pt.dvector(), tree.d))
+        refuse_density_out_of_reach(base)
         pair, *others = (base.margin([j, j + 1]) for j in range(tree.d - 1))
         if any(other.structure != pair.structure for other in others):
             raise NotImplementedError("its pairs of variables are not all of one family")

@@ -44,9 +44,8 @@ def plot_asymmetry(
         of the model's copula.
     limit : float, optional
         The colours run from ``-limit`` to ``limit``. Give two maps the same one to compare them.
-    max_draws, model, progressbar
-        For ``kind="posterior"``, as for :func:`plot_density`.
-    ax : matplotlib Axes, optional
+    max_draws, model, ax, progressbar
+        As for :func:`plot_density`. All but ``ax`` are for ``kind="posterior"``.
 
     Returns
     -------

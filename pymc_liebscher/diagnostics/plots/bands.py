@@ -45,11 +45,8 @@ def plot_kendall_function(
         The probability of the equal-tailed band at each t. By default ArviZ's ``stats.ci_prob``.
     difference : bool, default False
         Subtract the band's median, which makes a narrow band visible.
-    max_draws : int, default 200
-        At most this many draws are used.
-    model : Model, optional
-        Needed for ``kind="posterior"`` outside a ``with model:`` block.
-    ax : matplotlib Axes, optional
+    max_draws, model, ax
+        As for :func:`plot_density`. Only ``kind="posterior"`` needs the model.
 
     Returns
     -------

@@ -56,11 +56,8 @@ def plot_environmental_contour(
     data : DataFrame or array_like, optional
         The rows to show and count, such as the whole of a series that was thinned for the fit. By
         default the rows that were fitted.
-    ci_prob : float, optional
-        The probability of the bands. By default ArviZ's ``stats.ci_prob``.
-    max_draws : int, default 200
-        At most this many posterior draws are used.
-    ax : matplotlib Axes, optional
+    ci_prob, max_draws, ax
+        As for :func:`plot_return_periods`.
 
     Returns
     -------

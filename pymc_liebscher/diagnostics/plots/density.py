@@ -9,7 +9,7 @@ from pytensor.tensor import TensorVariable
 from scipy.special import ndtr
 
 from pymc_liebscher.core.compiled import log_density
-from pymc_liebscher.core.point import Coordinate, Point
+from pymc_liebscher.core.point import Point
 from pymc_liebscher.data.table import Pair
 from pymc_liebscher.diagnostics.plots.canvas import Axes, ink, label_pair, legend, panel, scatter
 from pymc_liebscher.diagnostics.plots.samples import SCALES, observed_points
@@ -40,8 +40,8 @@ def plot_density(
 
     Parameters
     ----------
-    idata, var_name, progressbar
-        As ``idata``, ``variable`` and ``progressbar`` of :func:`conditional_cdf`.
+    idata, var_name, model, progressbar
+        As for :func:`conditional_cdf`, where ``var_name`` is called ``variable``.
     pair : tuple of two column names or positions, optional
         Needed when there are more than two columns.
     scale : {"uniform", "normal", "data"}, optional
@@ -49,8 +49,6 @@ def plot_density(
         ``Ranks`` or ``Joint`` with continuous margins, and "normal" otherwise.
     max_draws : int, default 100
         At most this many posterior draws are used.
-    model : Model, optional
-        Needed outside a ``with model:`` block.
     ax : matplotlib Axes, optional
 
     Returns
@@ -75,7 +73,7 @@ def plot_density(
             'scale="data" needs a pml.Ranks or pml.Joint with continuous margins, which this '
             'variable is not. Use scale="normal".'
         )
-    x, y, density = _on_data_scale(fit) if scale == "data" else _on_rank_scale(fit, scale)
+    x, y, density = _mean_density(fit, scale)
 
     ax = panel(ax)
     if fit.name is not None:
@@ -92,21 +90,12 @@ def plot_density(
     return ax
 
 
-def _on_rank_scale(fit: Fit, scale: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    u = _LEVELS
-    point = Point(Coordinate.from_u(levels) for levels in (u[:, None], u))
-    [densities] = fit.without_margins().over_draws(
-        lambda sklar: [pt.exp(log_density(sklar.copula, point))], (len(u), len(u))
-    )
-    density = densities.mean(axis=(0, 1))
-    if scale == "uniform":
-        return u, u, density
-    normal = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
-    return _SCORES, _SCORES, density * np.outer(normal, normal)
-
-
-def _on_data_scale(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    x, y = (fit.quantile_grid(j, _LEVELS) for j in range(2))
+def _mean_density(fit: Fit, scale: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the two axes of a grid, and the posterior mean density on it."""
+    if scale == "data":
+        x, y = (fit.quantile_grid(j, _LEVELS) for j in range(2))
+    else:
+        fit, x, y = fit.without_margins(), _LEVELS, _LEVELS
 
     def density(sklar: Sklar) -> list[TensorVariable]:
         columns = list(zip(sklar.margins, (pt.constant(x[:, None]), pt.constant(y)), strict=True))
@@ -116,14 +105,16 @@ def _on_data_scale(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         total = log_density(sklar.copula, point) + log_margins
         return [pt.switch(log_margins > -np.inf, pt.exp(total), 0.0)]
 
-    return x, y, fit.over_draws(density, (len(x), len(y)))[0].mean(axis=(0, 1))
+    mean = fit.over_draws(density, (len(x), len(y)))[0].mean(axis=(0, 1))
+    if scale != "normal":
+        return x, y, mean
+    normal = np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi)
+    return _SCORES, _SCORES, mean * np.outer(normal, normal)
 
 
 def _contour_levels(density: np.ndarray, areas: np.ndarray) -> dict[float, str]:
     """Return the densities that bound the regions of ``_MASSES``; none for a flat density."""
     if np.allclose(density, density.max(), rtol=1e-9, atol=0):
         return {}
-    order = np.argsort(density, axis=None)[::-1]
-    enclosed = np.cumsum((density * areas).flat[order])
-    levels = density.flat[order[np.searchsorted(enclosed, _MASSES * enclosed[-1])]]
+    levels = np.quantile(density, 1 - _MASSES, weights=density * areas, method="inverted_cdf")
     return {level: f"{mass:.0%}" for level, mass in zip(levels, _MASSES, strict=True)}

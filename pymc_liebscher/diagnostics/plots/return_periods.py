@@ -54,10 +54,8 @@ def plot_return_periods(
         As for :func:`plot_density`.
     periods : sequence of float, default (10, 100, 1000)
         In years.
-    kind : {"and", "or", "kendall"}
-        As for :func:`return_period`.
-    events_per_year : float, default 1
-        The mean number of independent rows in a year.
+    kind, events_per_year
+        As for :func:`return_period`. The rows must be independent events.
     ci_prob : float, optional
         The probability of the equal-tailed bands. By default ArviZ's ``stats.ci_prob``.
 

@@ -35,11 +35,8 @@ def plot_singular_curves(
 
     Parameters
     ----------
-    idata, var_name, pair, max_draws, model, ax, progressbar
-        As for :func:`plot_density`.
-    ci_prob : float, optional
-        The probability of the equal-tailed bands and intervals. By default ArviZ's
-        ``stats.ci_prob``.
+    idata, var_name, pair, ci_prob, max_draws, model, ax, progressbar
+        As for :func:`plot_return_periods`. ``ci_prob`` also sets the intervals of the masses.
 
     Returns
     -------
