@@ -21,30 +21,32 @@ from pymc_liebscher.numerics.source import source_key
 
 def _gather(values: np.ndarray, index: np.ndarray, share: np.ndarray, joined: np.ndarray) -> Any:
     before, result = np.zeros(len(joined)), np.empty(len(index))
-    for k in range(1, len(joined)):
-        if joined[k]:
-            before[k] = before[k - 1] + values[k - 1]
+    for j in range(1, len(joined)):
+        if joined[j]:
+            before[j] = before[j - 1] + values[j - 1]
     for i in range(len(index)):
-        result[i] = before[index[i]] + (share[i] * values[index[i]] if share[i] else 0.0)
+        k = np.uint32(index[i])
+        result[i] = before[k] + (share[i] * values[k] if share[i] else 0.0)
     return result
 
 
 def _scatter(weights: np.ndarray, index: np.ndarray, share: np.ndarray, joined: np.ndarray) -> Any:
     later, result = np.zeros(len(joined)), np.zeros(len(joined))
     for i in range(len(index)):
-        later[index[i]] += weights[i]
-        result[index[i]] += share[i] * weights[i]
-    for k in range(len(joined) - 1, 0, -1):
-        if joined[k]:
-            result[k - 1] += later[k]
-            later[k - 1] += later[k]
+        k = np.uint32(index[i])
+        later[k] += weights[i]
+        result[k] += share[i] * weights[i]
+    for j in range(len(joined) - 1, 0, -1):
+        if joined[j]:
+            result[j - 1] += later[j]
+            later[j - 1] += later[j]
     return result
 
 
 class Gather(Op):
     """Takes ``share`` of ``values[index]``, plus all values before it in its run.
 
-    ``joined`` says of each value whether it continues the run of the one before.
+    ``joined`` says of each value whether it continues the run of the one before. All are floats.
     """
 
     __props__ = ()
@@ -93,8 +95,9 @@ def _jax_gather(node: Apply) -> Callable:
         return first[0] & second[0], jnp.where(second[0], first[1], 0.0) + second[1]
 
     def gather(values: Any, index: Any, share: Any, joined: Any) -> Any:
+        index, joined = jnp.asarray(index, int), jnp.asarray(joined, bool)
         previous = jnp.where(joined, jnp.roll(values, 1), 0.0)
-        _, before = jax.lax.associative_scan(join, (jnp.asarray(joined), previous))
+        _, before = jax.lax.associative_scan(join, (joined, previous))
         return before[index] + jnp.where(share != 0, share * jnp.asarray(values)[index], 0.0)
 
     return gather

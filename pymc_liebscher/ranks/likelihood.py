@@ -21,7 +21,7 @@ from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.joint.likelihood import group_rows
 from pymc_liebscher.joint.sklar import Kind
 from pymc_liebscher.numerics.logspace import log_subtract, log_sum, restore_infinity, softplus
-from pymc_liebscher.ranks.order import OrderStatistics, gatherer
+from pymc_liebscher.ranks.order import OrderStatistics
 
 # Each pattern of gaps has a formula to compile.
 MAX_PATTERNS = 6
@@ -49,7 +49,7 @@ class _Entries:
             self.lower = order.locate(columns, lower)
         if tied.any() and numbers is not None:
             index = numbers[columns][..., rows].T.ravel()
-            self.odds = gatherer(index, tied * _LOGISTIC_SD, numbers.max() + 1)
+            self.odds = order.gatherer(index, tied * _LOGISTIC_SD, numbers.max() + 1)
             self.nodes = partial(_nodes, len(numbers), columns, lower.shape)
 
     def x(self, spacings: TensorVariable, unknowns: TensorVariable | None) -> TensorVariable:
@@ -100,7 +100,7 @@ class _Group:
         index, share = np.zeros((2, self.n))
         index[members], share[members] = repeats.ravel(), 1
         has_all = np.array_equal(self.rows, np.arange(self.n))
-        self.to_all_rows = None if has_all else gatherer(index, share, len(self.rows))
+        self.to_all_rows = None if has_all else order.gatherer(index, share, len(self.rows))
         blocks = columns if len(columns) == 2 else [columns]
         self.blocks = [_Entries(order, self.rows, block, numbers) for block in blocks]
 
@@ -137,8 +137,8 @@ class RankLikelihood:
         if placed.any():
             numbers = np.zeros(placed.shape, dtype=int)
             numbers[placed] = np.arange(order.count, self.count)
-            self._of_spacings = gatherer(np.arange(order.count), 1, self.count)
-            self._of_places = gatherer(numbers[placed], _LOGISTIC_SD, self.count)
+            self._of_spacings = order.gatherer(np.arange(order.count), 1, self.count)
+            self._of_places = order.gatherer(numbers[placed], _LOGISTIC_SD, self.count)
         merged = order.by_cells and not copula.varies_by_row
         self.groups = [_Group(order, rows, columns, numbers, merged) for rows, columns in parts]
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.special import digamma, polygamma
@@ -59,8 +60,8 @@ class OrderStatistics:
         below = np.concatenate([knots[1:] for knots in self.knots])
         mean = digamma(above) - digamma(below)
         spread = np.sqrt(polygamma(1, below) - polygamma(1, above)) / mean
-        # Constants, as nutpie compiles about a second longer for each shared variable.
-        self._law = [pt.constant(array) for array in (mean, spread, below, above - below - 1)]
+        self._numbers = pytensor.shared(np.empty(0))
+        self._law = list(map(self._tensor, (mean, spread, below, above - below - 1)))
         self._firsts = np.cumsum([0, *(len(knots) - 1 for knots in self.knots[:-1])])
         self._typical, self.count = np.log(above / below), len(mean)
 
@@ -80,13 +81,23 @@ class OrderStatistics:
             place = np.interp(-np.log(positions[mine]), -np.log(knots), np.arange(len(knots)))
             knot = np.minimum(place.astype(int), len(knots) - 2)
             index[mine], share[mine] = first + knot, place - knot
-        return gatherer(index, share, self.count, ~np.isin(np.arange(self.count), self._firsts))
+        joined = ~np.isin(np.arange(self.count), self._firsts)
+        return self.gatherer(index, share, self.count, joined)
 
+    def gatherer(self, index: np.ndarray, share: Any, size: int, joined: Any = False) -> Gatherer:
+        """Return the linear function that ``Gather`` makes of these arrays, for ``size`` values."""
+        arrays = index, np.full(index.shape, share), np.full(size, joined)
+        return partial(_gather, *map(self._tensor, arrays))
 
-def gatherer(index: np.ndarray, share: Any, size: int, joined: Any = False) -> Gatherer:
-    """Return the linear function that ``Gather`` makes of these arrays, for ``size`` values."""
-    share, joined = np.full(index.shape, share, float), np.full(size, joined)
-    return partial(_gather, *map(pt.constant, (index.astype("uint32"), share, joined)))
+    def _tensor(self, array: np.ndarray) -> TensorVariable:
+        """Return a vector as a slice of one shared variable.
+
+        Numba would compile a constant into code that it never frees, anew for each table, and
+        nutpie compiles seconds longer for each shared variable.
+        """
+        earlier = self._numbers.get_value(borrow=True)
+        self._numbers.set_value(np.append(earlier, array), borrow=True)
+        return pt.specify_shape(self._numbers[len(earlier) : len(earlier) + len(array)], len(array))
 
 
 def _gather(index: Any, share: Any, joined: Any, values: TensorVariable) -> TensorVariable:
