@@ -115,14 +115,14 @@ class _Run:
         self.model, self.rng, self.simulator = model, rng, _only_simulator(model)
         self.executor, self.shown = executor, shown
         op = self.simulator.owner.op
-        copula = op.copula(self.simulator.owner)
+        copula, (settings, pilot) = op.copula(self.simulator.owner), op.record
         observed = read_uniforms(model.rvs_to_values[self.simulator], copula.d).values
-        self.comparison = Comparison(SeededSampler(copula), op.settings, observed)
+        self.comparison = Comparison(SeededSampler(copula), settings, observed)
         self.summaries = Summaries()
-        if op.pilot is not None:
+        if pilot is not None:
             # Every result records the tolerance, so the pilot runs in any case.
-            op.pilot.prepare_fit(observed)
-            self.summaries = op.pilot.result(executor, shown)[1]
+            pilot.prepare_fit(observed)
+            self.summaries = pilot.result(executor, shown)[1]
         valid, *parameters = self.comparison.sampler.inputs(copula)
         # Forward draws ignore what only a transform imposes, such as an order.
         for variable in model.free_RVs:

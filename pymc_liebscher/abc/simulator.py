@@ -2,15 +2,13 @@
 
 from concurrent.futures import Executor
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_liebscher._compat import observed_variables, private
 from pymc_liebscher.abc.batches import refuse_impossible_prior
@@ -24,11 +22,13 @@ from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.base import refuse_invalid_constants
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_uniforms
 from pymc_liebscher.distributions.variable import (
+    CopulaRV,
+    TreeRV,
     as_copula,
     checked,
+    copula_support_point,
     copula_variable,
     is_plain_copula,
-    resize,
 )
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable
 from pymc_liebscher.numerics.logspace import as_float
@@ -37,30 +37,21 @@ from pymc_liebscher.numerics.logspace import as_float
 EPSILON, SETTINGS, SUMMARIES, MISFIT = "_epsilon", "_settings", "_summaries", "_misfit"
 
 
-class SimulatedCopulaRV(LargeRandomVariable):
-    """Draws as its copula does. The inputs are generator, size, epsilon and the parameters."""
+class Record(NamedTuple):
+    """What a Simulator keeps beside its copula."""
+
+    settings: Settings
+    pilot: Pilot | None
+
+
+class SimulatedCopulaRV(TreeRV, LargeRandomVariable):
+    """Draws as its copula does. The extra input is epsilon."""
 
     _ndim_supp = 1
-    name = "Simulator"
-    _print_name = ("Simulator", r"\operatorname{Simulator}")
-
-    def __init__(
-        self, *args: Any, template: Copula, settings: Settings, pilot: Pilot | None, **kwargs: Any
-    ) -> None:
-        self.template, self.settings, self.pilot = template, settings, pilot
-        super().__init__(*args, **kwargs)
-
-    def copula(self, node: Apply) -> Copula:
-        return self.template.with_parameters(node.inputs[3:])
-
-    def rv_op(self, epsilon: Any, *parameters: Any, **kwargs: Any) -> TensorVariable:
-        return Simulator.rv_op(
-            epsilon,
-            copula=self.template.with_parameters(parameters),
-            settings=self.settings,
-            pilot=self.pilot,
-            **kwargs,
-        )
+    extra_ndims = (0,)
+    copula = TreeRV.tree
+    draw = staticmethod(CopulaRV.draw)
+    record: Record
 
 
 class Simulator(pm.Simulator):
@@ -118,6 +109,7 @@ class Simulator(pm.Simulator):
     """
 
     rv_type = SimulatedCopulaRV
+    rv_op = SimulatedCopulaRV.build
 
     def __new__(
         cls,
@@ -196,33 +188,10 @@ class Simulator(pm.Simulator):
                 "distance='learned' learns from priors and data, so it needs a model. Call "
                 "pml.Simulator(name, copula, observed=u, distance='learned') in its block."
             )
+        record = Record(settings, kwargs.pop("pilot", None))
         return super(pm.Simulator, cls).dist(
-            [as_float(epsilon)], copula=_unwrap(copula), settings=settings, **kwargs
+            [_unwrap(copula)], label="Simulator", extra=[as_float(epsilon)], record=record, **kwargs
         )
-
-    @classmethod
-    def rv_op(
-        cls,
-        epsilon: Any,
-        *,
-        copula: Copula,
-        settings: Settings,
-        pilot: Pilot | None = None,
-        size: Any = None,
-        rng: Any = None,
-    ) -> TensorVariable:
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        template = copula.map_tensors(lambda tensor, _: tensor.type())
-        inner = copula_variable(template, size=size, rng=rng).owner
-        op = SimulatedCopulaRV(
-            inputs=[rng, size, epsilon.type(), *template.parameters],
-            outputs=inner.outputs,
-            extended_signature=inner.op.extended_signature.replace("[size]", "[size],()"),
-            template=template,
-            settings=settings,
-            pilot=pilot,
-        )
-        return op(rng, size, epsilon, *copula.parameters)
 
 
 def simulators(model: pm.Model) -> list[TensorVariable]:
@@ -287,7 +256,7 @@ def _pseudo_likelihood(
     copula = op.template.with_parameters(parameters)
     if values[0].ndim != 2:
         _check_layout(values[0].type.shape, copula)
-    return checked(log_kernel(copula, op.settings, op.pilot, epsilon, values[0]), copula)
+    return checked(log_kernel(copula, *op.record, epsilon, values[0]), copula)
 
 
 @private.logcdf.register(SimulatedCopulaRV)
@@ -297,9 +266,4 @@ def _simulator_logcdf(
     return pm.logcdf(copula_variable(op.template.with_parameters(parameters), size=size), value)
 
 
-private.change_size.register(SimulatedCopulaRV, resize)
-
-
-@private.support_point.register(SimulatedCopulaRV)
-def _simulator_support_point(op: SimulatedCopulaRV, rv: TensorVariable, *_: Any) -> TensorVariable:
-    return pm.math.full_like(rv, 0.5)
+private.support_point.register(SimulatedCopulaRV, copula_support_point)

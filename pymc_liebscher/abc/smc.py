@@ -39,7 +39,7 @@ class MixtureIMH(IMH):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         with ExitStack() as stack:
             for variable in simulators(pm.modelcontext(kwargs.get("model"))):
-                if (pilot := variable.owner.op.pilot) is not None:
+                if (pilot := variable.owner.op.record.pilot) is not None:
                     stack.enter_context(pilot.proposing_from_mixture())
             # With this threshold, PyMC's own mutation takes exactly one step.
             super().__init__(*args, **kwargs | {"correlation_threshold": np.inf})

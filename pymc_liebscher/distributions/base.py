@@ -58,8 +58,7 @@ class CopulaDistribution(pm.Continuous):
 
     @classmethod
     def _wrap(cls, copula: Copula, **kwargs: Any) -> TensorVariable:
-        if kwargs.get("shape") is not None:
-            check_last_axis(kwargs["shape"], copula.d)
+        check_last_axis(kwargs.get("shape"), copula.d)
         return _Wrapper.dist([copula], label=cls.__name__, **kwargs)
 
 
@@ -86,7 +85,7 @@ def check_name(name: Any, owner: str, *, has_dist: bool = True) -> None:
 
 def check_last_axis(shape: Any, d: int) -> None:
     """PyMC ignores the last entry of ``shape``, so a wrong one would pass unnoticed."""
-    *_, last = (shape,) if isinstance(shape, Integral) else tuple(shape)
+    *_, last = (shape,) if shape is None or isinstance(shape, Integral) else tuple(shape)
     if isinstance(last, SharedVariable):
         last = int(last.get_value())
     if isinstance(last, Integral) and last != d:

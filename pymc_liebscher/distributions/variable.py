@@ -1,13 +1,14 @@
-"""The PyTensor random variable of a copula, and what PyMC dispatches on it."""
+"""Trees of formulas as PyTensor random variables, and what PyMC dispatches on a copula's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV
 from pymc.distributions.shape_utils import (
     implicit_size_from_params,
@@ -22,72 +23,104 @@ from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.shape import SpecifyShape
+from pytensor.tensor.utils import safe_signature
 
 from pymc_liebscher._compat import private
 from pymc_liebscher.construction.mixture import Mixture
 from pymc_liebscher.core.compiled import log_cdf, log_density
 from pymc_liebscher.core.copula import Copula, Parametrised
 from pymc_liebscher.core.point import Point
-from pymc_liebscher.core.randomness import Randomness
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.numerics.evaluation import LargeRandomVariable, core_shape
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity
 from pymc_liebscher.numerics.threads import one_at_a_time
 
 
-class CopulaRV(LargeRandomVariable):
-    """Any copula. The inputs are the generator, the size, and all its parameters."""
+class TreeRV(SymbolicRandomVariable):
+    """A copula, a margin or a joint distribution as a random variable.
 
-    _ndim_supp = 1
+    The inputs are the generator, the size, any extra tensors that only the likelihood reads, and
+    the tree's parameters. ``template`` is the tree with placeholders for those parameters, and
+    ``record`` is whatever else a subclass keeps.
+    """
 
-    def __init__(self, *args: Any, template: Copula, label: str, **kwargs: Any) -> None:
-        self.template, self.name = template, label
+    # The number of core axes of each extra tensor.
+    extra_ndims: ClassVar[tuple[int, ...]] = ()
+    # Draws from a tree, given a Randomness and the batch shape.
+    draw: ClassVar[Callable[..., TensorVariable]]
+
+    def __init__(self, *args: Any, template: Any, label: str, record: Any, **kwargs: Any) -> None:
+        self.template, self.name, self.record = template, label, record
         self._print_name = (label, rf"\operatorname{{{label}}}")
         super().__init__(*args, **kwargs)
 
-    def copula(self, node: Apply) -> Copula:
-        return self.template.with_parameters(node.inputs[2:])
-
-    def rv_op(
-        self, *parameters: TensorVariable, size: Any = None, rng: Any = None
+    @classmethod
+    @one_at_a_time()
+    def build(
+        cls,
+        tree: Parametrised,
+        size: Any = None,
+        rng: Variable | None = None,
+        label: str | None = None,
+        extra: Sequence[TensorVariable] = (),
+        record: Any = None,
     ) -> TensorVariable:
-        copula = self.template.with_parameters(parameters)
-        return copula_variable(copula, size=size, rng=rng, label=self.name)
-
-
-@one_at_a_time()
-def copula_variable(
-    copula: Copula, size: Any = None, rng: Variable | None = None, label: str | None = None
-) -> TensorVariable:
-    """Wrap a copula as an unnamed PyMC distribution."""
-    rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    template = copula.map_tensors(lambda tensor, _: tensor.type())
-    if not rv_size_is_none(size):
-        shape = tuple(size)
-        if len(shape) < copula.batch_ndim:
+        """Wrap a tree as an unnamed PyMC distribution."""
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        label = label or type(tree).__name__
+        template = tree.map_tensors(lambda tensor, _: tensor.type())
+        inputs = [*(tensor.type() for tensor in extra), *template.parameters]
+        ndims = [*cls.extra_ndims, *tree.parameter_ndims]
+        if rv_size_is_none(size):
+            shape = tuple(implicit_size_from_params(*inputs, ndims_params=ndims)) if inputs else ()
+        elif len(shape := tuple(size)) < tree.batch_ndim:
             raise ValueError(
-                f"The parameters have {copula.batch_ndim} batch axes, but size, shape, dims or "
-                f"observed leave room for {len(shape)}. Give parameters that are scalars or have "
-                "one value per row."
+                f"The parameters of {label} have {tree.batch_ndim} batch axes, but size, shape, "
+                f"dims or observed leave room for {len(shape)}. Give parameters that are scalars "
+                "or have one value per row."
             )
-    elif copula.batch_ndim:
-        ndims = template.parameter_ndims
-        shape = tuple(implicit_size_from_params(*template.parameters, ndims_params=ndims))
-    else:
-        shape = ()
-    random = Randomness(rng)
-    draws = as_uniform(pt.exp(-guarded(template).draw(random, shape)))
-    cores = ",".join(
-        f"({','.join(f'p{i}_{axis}' for axis in range(ndim))})"
-        for i, ndim in enumerate(copula.parameter_ndims)
-    )
-    op = CopulaRV(
-        inputs=[rng, size, *template.parameters],
-        outputs=[random.rng, pt.specify_shape(draws, (*shape, copula.d))],
-        extended_signature=f"[rng],[size]{cores and ','}{cores}->[rng],(d)",
-        template=template,
-        label=label or type(copula).__name__,
-    )
-    return op(rng, size, *copula.parameters)
+        random = Randomness(rng)
+        draws = cls.draw(template, random, shape)
+        cores, support = safe_signature(ndims, [cls.ndim_supp]).split("->")
+        op = cls(
+            inputs=[rng, size, *inputs],
+            outputs=[random.rng, draws],
+            extended_signature=f"[rng],[size]{cores and ','}{cores}->[rng],{support}",
+            template=template,
+            label=label,
+            record=record,
+        )
+        return op(rng, size, *extra, *tree.parameters)
+
+    def tree(self, node: Apply) -> Any:
+        return self.template.with_parameters(node.inputs[2 + len(self.extra_ndims) :])
+
+    def rv_op(self, *inputs: TensorVariable, size: Any = None, rng: Any = None) -> TensorVariable:
+        """PyMC calls this to rebuild the variable with other inputs."""
+        count = len(self.extra_ndims)
+        tree = self.template.with_parameters(inputs[count:])
+        return self.build(tree, size, rng, self.name, inputs[:count], self.record)
+
+
+@private.change_size.register(TreeRV)
+def _resize(op: TreeRV, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
+    """PyMC's default would drop the batch axes that come from the parameters alone."""
+    if expand:
+        new_size = (*new_size, *tuple(rv.shape)[: op.batch_ndim(rv.owner)])
+    return op.rv_op(*rv.owner.inputs[2:], size=new_size)
+
+
+class CopulaRV(TreeRV, LargeRandomVariable):
+    _ndim_supp = 1
+    copula = TreeRV.tree
+
+    @staticmethod
+    def draw(copula: Copula, random: Randomness, shape: Shape) -> TensorVariable:
+        u = as_uniform(pt.exp(-guarded(copula).draw(random, shape)))
+        return pt.specify_shape(u, (*shape, copula.d))
+
+
+copula_variable = CopulaRV.build
 
 
 def as_uniform(u: TensorVariable) -> TensorVariable:
@@ -230,16 +263,8 @@ def _copula_logcdf(
     return maybe_resize(checked(logcdf, copula), size)
 
 
-@private.change_size.register(CopulaRV)
-def resize(op: Any, rv: TensorVariable, new_size: Any, expand: bool = False) -> TensorVariable:
-    """PyMC's default would drop the batch axes that come from the parameters alone."""
-    if expand:
-        new_size = (*new_size, *tuple(rv.shape)[:-1])
-    return op.rv_op(*rv.owner.inputs[2:], size=new_size)
-
-
 @private.support_point.register(CopulaRV)
-def _copula_support_point(op: CopulaRV, rv: TensorVariable, *inputs: Any) -> TensorVariable:
+def copula_support_point(op: TreeRV, rv: TensorVariable, *inputs: Any) -> TensorVariable:
     return pt.full_like(rv, 0.5)
 
 

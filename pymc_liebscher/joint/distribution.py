@@ -12,15 +12,21 @@ from pymc.pytensorf import floatX
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_liebscher.core.copula import NoDensityError
+from pymc_liebscher.core.archimedean import MAX_ORDER
+from pymc_liebscher.core.copula import Copula, NoDensityError
 from pymc_liebscher.core.events import check_interval_count
 from pymc_liebscher.data.table import Table
-from pymc_liebscher.distributions.base import check_last_axis, check_name, refuse_invalid_constants
+from pymc_liebscher.distributions.base import (
+    check_last_axis,
+    check_name,
+    refuse_density_out_of_reach,
+    refuse_invalid_constants,
+)
 from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.joint.observed import aligned, as_codes, check_support, refuse_repeated_columns
 from pymc_liebscher.joint.sklar import Kind, Sklar
-from pymc_liebscher.joint.variable import JointRV, Record, joint_variable
+from pymc_liebscher.joint.variable import JointRV, Record
 from pymc_liebscher.margins.reading import as_margin
 from pymc_liebscher.margins.start import start_inside
 from pymc_liebscher.numerics.evaluation import current_value
@@ -31,13 +37,29 @@ class SklarDistribution(pm.Distribution):
     """Registers a Sklar with a model, whether it came from margins or from ranks."""
 
     rv_type = JointRV
-    rv_op = staticmethod(joint_variable)
+    rv_op = JointRV.build
 
     @classmethod
-    def dist(cls, sklar: Sklar, codes: TensorVariable, **kwargs: Any) -> TensorVariable:
-        if kwargs.get("shape") is not None:
-            check_last_axis(kwargs["shape"], sklar.d)
-        return super().dist([sklar, codes], **kwargs)
+    def dist(cls, sklar: Sklar, codes: Any, record: Record, **kwargs: Any) -> TensorVariable:
+        check_last_axis(kwargs.get("shape"), sklar.d)
+        return super().dist([sklar], label=record.name, extra=[codes], record=record, **kwargs)
+
+
+def refuse_too_many_columns(copula: Copula) -> None:
+    """With fewer columns than this, gaps or censoring may spare a row the whole density."""
+    if copula.d > MAX_ORDER:
+        refuse_density_out_of_reach(copula)
+
+
+def check_likelihood(sklar: Sklar, table: Table, value: Any, codes: TensorVariable) -> None:
+    """Refuse a likelihood that cannot be built, or that has no maximum."""
+    if not sklar.copula.has_density:
+        raise NoDensityError
+    refuse_invalid_constants(sklar)
+    refuse_repeated_columns(sklar, table, by_ranks=not sklar.on_data_scale)
+    kinds = current_value(sklar.kinds(pt.as_tensor(value), codes))
+    if kinds is not None:
+        check_interval_count(int(np.isin(kinds, (Kind.ATOM, Kind.LARGER)).sum(axis=-1).max()))
 
 
 def observe(
@@ -47,37 +69,18 @@ def observe(
     table: Table,
     value: Any,
     record: Record,
-    **kwargs: Any,
-) -> TensorVariable:
-    """Add a variable to the model, observed at the array or tensor that stands for ``table``."""
-    if not sklar.copula.has_density:
-        raise NoDensityError
-    refuse_invalid_constants(sklar)
-    refuse_repeated_columns(sklar, table, by_ranks=not sklar.on_data_scale)
-    kinds = current_value(sklar.kinds(pt.as_tensor(value), codes))
-    if kinds is not None:
-        check_interval_count(int(np.isin(kinds, (Kind.ATOM, Kind.LARGER)).sum(axis=-1).max()))
-    kwargs["dims"] = labelled_dims(name, table, kwargs)
-    return register(name, sklar, codes, value, record, **kwargs)
-
-
-def register(
-    name: str,
-    sklar: Sklar,
-    codes: TensorVariable,
-    value: Any,
-    record: Record,
     progressbar: bool = True,
     **kwargs: Any,
 ) -> TensorVariable:
-    """Do the last step of ``observe``, for a caller that has made its own checks."""
+    """Add a variable to the model, observed at the array or tensor that stands for ``table``."""
+    kwargs["dims"] = labelled_dims(name, table, kwargs)
     if not isinstance(value, Variable):
         if all(kwargs.get(option) is None for option in ("dims", "size", "shape")):
             kwargs["shape"] = value.shape
         # PyMC would impute the gaps of an array, but leaves those of a tensor alone.
         value = pt.constant(value, name=name)
     start_inside(sklar.margins, progressbar)
-    return SklarDistribution(name, sklar, codes, observed=value, record=record, **kwargs)
+    return SklarDistribution(name, sklar, codes, record, observed=value, **kwargs)
 
 
 class Joint(pm.Distribution):
@@ -133,6 +136,8 @@ class Joint(pm.Distribution):
         **kwargs: Any,
     ) -> TensorVariable:
         check_name(name, "Joint")
+        if observed is not None:
+            refuse_too_many_columns(as_copula(copula))
         sklar = _sklar(copula, margins)
         if observed is None:
             if censored is not None:
@@ -162,8 +167,9 @@ class Joint(pm.Distribution):
                 check_support(margin, table, j, known[..., j])
             if known.any() and is_constant(codes):
                 vet = partial(_refuse_other_censored_values, table.values, known != 0)
+        check_likelihood(sklar, table, value, codes)
         record = Record("Joint", table.codings, vet)
-        return observe(name, sklar, codes, table, value, record, progressbar=progressbar, **kwargs)
+        return observe(name, sklar, codes, table, value, record, progressbar, **kwargs)
 
     @classmethod
     def dist(
@@ -177,7 +183,7 @@ class Joint(pm.Distribution):
         codes = as_codes(censored, sklar.d)
         if kwargs.get("size") is None and kwargs.get("shape") is None:
             kwargs["size"] = _own_size(sklar, codes, [copula, *margins])
-        return SklarDistribution.dist(sklar, codes, **kwargs)
+        return SklarDistribution.dist(sklar, codes, Record(), **kwargs)
 
 
 def _refuse_other_censored_values(data: np.ndarray, censored: np.ndarray, value: Any) -> None:

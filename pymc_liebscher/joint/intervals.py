@@ -15,7 +15,7 @@ from pymc_liebscher.data.ranks import Ranking
 from pymc_liebscher.distributions.base import check_name
 from pymc_liebscher.distributions.observed import check_rows, read_observed, recommend_ranks
 from pymc_liebscher.distributions.variable import as_copula
-from pymc_liebscher.joint.distribution import observe
+from pymc_liebscher.joint.distribution import check_likelihood, observe, refuse_too_many_columns
 from pymc_liebscher.joint.observed import as_codes
 from pymc_liebscher.joint.sklar import Sklar
 from pymc_liebscher.joint.variable import Record
@@ -71,14 +71,10 @@ class RankIntervals:
 
     Parameters
     ----------
-    name : str
-        The name of the variable.
-    copula : copula distribution
-        Made with ``.dist()``, and with a density. Its parameters may differ by row.
+    name, copula, **kwargs
+        As for :class:`Ranks`.
     observed : DataFrame or array_like, shape (n, d)
         The data on any scale, or their pseudo-observations. Only the ranks are used.
-    **kwargs
-        For PyMC, such as ``dims``.
 
     Returns
     -------
@@ -107,6 +103,7 @@ class RankIntervals:
                 "when the model is defined. Build the model again for other data."
             )
         dependence = as_copula(copula)
+        refuse_too_many_columns(dependence)
         table = read_observed(observed, dependence.d, kwargs.get("dims"))
         check_rows({"copula": dependence}, table.values)
         ranking = Ranking.from_table(table)
@@ -115,8 +112,10 @@ class RankIntervals:
             sizes = np.diff(np.unique(starts[:count]), append=count)
             margins.append(TiedRanks(sizes) if sizes.max() > 1 else standard_uniform())
         sklar, u = Sklar(dependence, margins, on_data_scale=False), ranking.u.T.copy()
+        codes = as_codes(None, sklar.d)
+        check_likelihood(sklar, table, u, codes)
         record = Record("RankIntervals", vet=partial(_refuse_other_ranks, u))
-        variable = observe(name, sklar, as_codes(None, sklar.d), table, u, record, **kwargs)
+        variable = observe(name, sklar, codes, table, u, record, **kwargs)
         recommend_ranks(name, dependence, ranking)
         return variable
 

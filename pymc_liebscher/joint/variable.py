@@ -6,27 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import (
-    implicit_size_from_params,
     maybe_resize,
-    rv_size_is_none,
 )
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
-from pytensor.tensor.utils import safe_signature
 
 from pymc_liebscher._compat import private
 from pymc_liebscher.core.copula import Copula, NoDensityError
 from pymc_liebscher.core.events import Event, Span, log_probability
 from pymc_liebscher.core.point import Coordinate, stack_last
-from pymc_liebscher.core.randomness import Randomness
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.distributions.variable import (
+    TreeRV,
     checked,
     defining_node,
     guarded,
-    resize,
     with_width,
 )
 from pymc_liebscher.joint.likelihood import log_likelihood
@@ -36,7 +31,6 @@ from pymc_liebscher.numerics.evaluation import LargeRandomVariable, current_valu
 from pymc_liebscher.numerics.graphs import is_constant
 from pymc_liebscher.numerics.logspace import restore_infinity
 from pymc_liebscher.numerics.stop_gradient import stop_gradient
-from pymc_liebscher.numerics.threads import one_at_a_time
 
 # The range of x = -log u in a draw. Only rounding can take one to an end of (0, 1).
 _INSIDE = 1e-17, 700.0
@@ -60,22 +54,17 @@ class Record(NamedTuple):
     log_likelihood: Callable[..., TensorVariable] = _with_codes
 
 
-class JointRV(LargeRandomVariable):
-    """The inputs are the generator, the size, the censoring codes, and all parameters.
-
-    In place of the codes, ``Ranks`` has its order statistics. Only the likelihood reads either.
-    """
+class JointRV(TreeRV, LargeRandomVariable):
+    """The extra input is the censoring codes, or for ``Ranks`` its order statistics."""
 
     _ndim_supp = 1
+    extra_ndims = (1,)
+    sklar = TreeRV.tree
+    record: Record
 
-    def __init__(self, *args: Any, template: Sklar, record: Record, **kwargs: Any) -> None:
-        self.template, self.record = template, record
-        self.name, self.codings = record.name, record.codings
-        self._print_name = (self.name, rf"\operatorname{{{self.name}}}")
-        super().__init__(*args, **kwargs)
-
-    def sklar(self, node: Apply) -> Sklar:
-        return self.template.with_parameters(node.inputs[3:])
+    @property
+    def codings(self) -> Sequence:
+        return self.record.codings
 
     def copula(self, node: Apply) -> Copula:
         return self.sklar(node).copula
@@ -84,45 +73,14 @@ class JointRV(LargeRandomVariable):
         has_codes = self.record.log_likelihood is _with_codes
         return node.inputs[2] if has_codes else as_codes(None, self.template.d)
 
-    def rv_op(self, censored: Any, *parameters: Any, size: Any = None, rng: Any = None) -> Any:
-        sklar = self.template.with_parameters(parameters)
-        return joint_variable(sklar, censored, size, rng, self.record)
-
-
-@one_at_a_time()
-def joint_variable(
-    sklar: Sklar,
-    censored: TensorVariable,
-    size: Any = None,
-    rng: Any = None,
-    record: Record | None = None,
-) -> TensorVariable:
-    """Wrap a joint distribution as an unnamed PyMC distribution."""
-    rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    template, codes = sklar.map_tensors(lambda tensor, _: tensor.type()), censored.type()
-    ndims = [1, *template.parameter_ndims]
-    if rv_size_is_none(size):
-        shape = tuple(implicit_size_from_params(codes, *template.parameters, ndims_params=ndims))
-    elif len(shape := tuple(size)) < sklar.batch_ndim:
-        raise ValueError(
-            f"The parameters of the copula and the margins have {sklar.batch_ndim} batch axes, but "
-            f"the variable has {len(shape)}. Give scalars, or one value for each row."
+    @staticmethod
+    def draw(sklar: Sklar, random: Randomness, shape: Shape) -> TensorVariable:
+        x = pt.clip(guarded(sklar.copula).draw(random, shape), *_INSIDE)
+        draws = stack_last(
+            checked(margin.from_uniform(Coordinate.from_x(x[..., j])), margin, fatal=True)
+            for j, margin in enumerate(margin.redrawn(random, ()) for margin in sklar.margins)
         )
-    random, copula = Randomness(rng), template.copula
-    x = pt.clip(guarded(copula).draw(random, shape), *_INSIDE)
-    draws = stack_last(
-        checked(margin.from_uniform(Coordinate.from_x(x[..., j])), margin, fatal=True)
-        for j, margin in enumerate(margin.redrawn(random, ()) for margin in template.margins)
-    )
-    cores = safe_signature(ndims, [1]).split("->")[0]
-    op = JointRV(
-        inputs=[rng, size, codes, *template.parameters],
-        outputs=[random.rng, pt.specify_shape(draws.astype("floatX"), (*shape, sklar.d))],
-        extended_signature=f"[rng],[size],{cores}->[rng],(d)",
-        template=template,
-        record=record or Record(),
-    )
-    return op(rng, size, censored, *sklar.parameters)
+        return pt.specify_shape(draws.astype("floatX"), (*shape, sklar.d))
 
 
 def censoring(variable: TensorVariable) -> np.ndarray | None:
@@ -172,9 +130,6 @@ def _joint_logcdf(
     }
     logcdf = restore_infinity(log_probability(sklar.copula, event))
     return maybe_resize(checked(pt.switch(impossible.any(axis=-1), -np.inf, logcdf), sklar), size)
-
-
-private.change_size.register(JointRV, resize)
 
 
 @private.support_point.register(JointRV)

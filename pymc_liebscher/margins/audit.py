@@ -83,7 +83,7 @@ def _find_fault(formulas: Evaluator, points: np.ndarray, discrete: bool) -> str 
         j = np.argmax(cdf[:i])
         return f"its cdf falls from {cdf[j]:.8g} at {x[j]:.8g} to {cdf[i]:.8g} at {x[i]:.8g}."
     for side in (-1, 1):
-        # Each place where the formulas stop making sense must be an end of the cdf, or a gap.
+        # Each place where the formulas stop making sense must be an end of the cdf, or a hole.
         edges = [i for i in inside if 0 <= i + side < len(points) and i + side not in inside]
         for i in edges:
             last, beyond = _edge(formulas, points[i], points[i + side], discrete)

@@ -74,7 +74,7 @@ class FormulaMargin(PyMCMargin):
         has_density = stop_gradient(self.logp(value)) > -np.inf
         interior = find_interior(self)
         credible = (raw_log_cdf > -np.inf) & (raw_log_cdf < 0)
-        credible &= has_density | _in_gap(self, value, raw_log_cdf, interior)
+        credible &= has_density | _in_hole(self, value, raw_log_cdf, interior)
         above_centre = stop_gradient(value > interior.centre)
         upper = pt.switch(credible | ~interior.found, raw_log_cdf > -FAR, above_centre)
         far = upper | ~credible | (raw_log_cdf < np.log(FAR))
@@ -159,7 +159,7 @@ def is_inside(logp: TensorVariable, log_cdf: TensorVariable, discrete: bool) -> 
     return (logp > -np.inf) & (log_cdf > -np.inf) & below_one
 
 
-def _in_gap(
+def _in_hole(
     margin: FormulaMargin, value: TensorVariable, log_cdf: TensorVariable, interior: Interior
 ) -> TensorVariable:
     """Whether a value that has no density lies between two parts of the support.

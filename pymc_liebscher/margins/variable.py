@@ -5,77 +5,40 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value
-from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import (
-    implicit_size_from_params,
-    maybe_resize,
-    rv_size_is_none,
-)
+from pymc.distributions.shape_utils import maybe_resize
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import convert_observed_data, normalize_rng_param
-from pytensor.graph.basic import Apply, Variable
+from pymc.pytensorf import convert_observed_data
+from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.utils import normalize_size_param
-from pytensor.tensor.utils import safe_signature
 
 from pymc_liebscher._compat import private
 from pymc_liebscher.compiler import rowwise
 from pymc_liebscher.core.point import Coordinate
-from pymc_liebscher.core.randomness import Randomness
+from pymc_liebscher.core.randomness import Randomness, Shape
 from pymc_liebscher.distributions.base import check_name, refuse_invalid_constants
-from pymc_liebscher.distributions.variable import checked
+from pymc_liebscher.distributions.variable import TreeRV, checked
 from pymc_liebscher.margins.base import Margin
 from pymc_liebscher.margins.start import start_inside
 from pymc_liebscher.numerics.evaluation import current_value
 from pymc_liebscher.numerics.logspace import as_float, restore_infinity, safe_log
 
 
-class MarginRV(SymbolicRandomVariable):
-    """The inputs are the generator, the size, and the margin's parameters."""
+class MarginRV(TreeRV):
+    _ndim_supp = 0
+    margin = TreeRV.tree
 
-    def __init__(self, *args: Any, template: Margin, label: str, **kwargs: Any) -> None:
-        self.template, self.name = template, label
-        self._print_name = (label, rf"\operatorname{{{label}}}")
-        super().__init__(*args, **kwargs)
-
-    def margin(self, node: Apply) -> Margin:
-        return self.template.with_parameters(node.inputs[2:])
-
-    def rv_op(self, *parameters: Any, size: Any = None, rng: Any = None) -> TensorVariable:
-        return margin_variable(self.template.with_parameters(parameters), self.name, size, rng)
-
-
-def margin_variable(margin: Margin, label: str, size: Any = None, rng: Any = None) -> Any:
-    """Wrap a margin as an unnamed PyMC distribution."""
-    rng, size = normalize_rng_param(rng), normalize_size_param(size)
-    if rv_size_is_none(size):
-        size = implicit_size_from_params(*margin.parameters, ndims_params=margin.parameter_ndims)
-    if len(shape := tuple(size)) < margin.batch_ndim:
-        raise ValueError(
-            f"The parameters of {label} have {margin.batch_ndim} axes, but size, shape, dims or "
-            f"observed leave room for {len(shape)}. Give scalars, or one value for each entry."
-        )
-    template, random = margin.map_tensors(lambda tensor, _: tensor.type()), Randomness(rng)
-    draws = checked(template.draw(random, shape), template, fatal=True)
-    cores = safe_signature(margin.parameter_ndims, [0]).split("->")[0]
-    op = MarginRV(
-        inputs=[rng, size, *template.parameters],
-        outputs=[random.rng, draws.astype(pytensor.config.floatX)],
-        extended_signature=f"[rng],[size],{cores}->[rng],()",
-        template=template,
-        label=label,
-    )
-    return op(rng, size, *margin.parameters)
+    @staticmethod
+    def draw(margin: Margin, random: Randomness, shape: Shape) -> TensorVariable:
+        return checked(margin.draw(random, shape), margin, fatal=True).astype("floatX")
 
 
 class _Wrapper(pm.Distribution):
     """Has PyMC resolve ``shape`` and ``size``. Its subclasses cannot inherit an ``rv_op``."""
 
     rv_type = MarginRV
-    rv_op = staticmethod(margin_variable)
+    rv_op = MarginRV.build
 
 
 class MarginDistribution(pm.Continuous):
@@ -96,7 +59,7 @@ class MarginDistribution(pm.Continuous):
 
     @classmethod
     def _wrap(cls, margin: Margin, **kwargs: Any) -> TensorVariable:
-        return _Wrapper.dist([margin, cls.__name__], **kwargs)
+        return _Wrapper.dist([margin], label=cls.__name__, **kwargs)
 
 
 def _refuse_impossible(margin: Margin, observed: Any, label: str) -> None:

@@ -17,10 +17,10 @@ from pymc_liebscher.distributions.base import (
     refuse_density_out_of_reach,
     refuse_invalid_constants,
 )
-from pymc_liebscher.distributions.observed import check_rows, labelled_dims, read_observed
+from pymc_liebscher.distributions.observed import check_rows, read_observed
 from pymc_liebscher.distributions.variable import as_copula
 from pymc_liebscher.families.independence import Independence
-from pymc_liebscher.joint.distribution import check_margin_count, register
+from pymc_liebscher.joint.distribution import check_margin_count, observe
 from pymc_liebscher.joint.likelihood import log_likelihood
 from pymc_liebscher.joint.observed import as_codes, check_support, refuse_repeated_columns
 from pymc_liebscher.joint.sklar import Sklar
@@ -121,16 +121,15 @@ class Ranks:
         refuse_invalid_constants(sklar)
         refuse_repeated_columns(sklar, table, by_ranks=True)
 
-        kwargs["dims"] = labelled_dims(name, table, kwargs)
         ranks = RankLikelihood(ranking, dependence)
-        latent = latent_variable(f"{name}_latent", ranks.count, ranks.log_prior)
+        latent = latent_variable(f"{name}_latent", ranks.count, ranks.log_prior)[None]
         record = Record(
             "Ranks",
             table.codings,
             partial(_refuse_other_data, table.values),
             partial(_log_likelihood, ranks, table.values),
         )
-        return register(name, sklar, latent[None], table.values, record, progressbar, **kwargs)
+        return observe(name, sklar, latent, table, table.values, record, progressbar, **kwargs)
 
 
 def _by_column(margins: Any, table: Table) -> list:

@@ -77,6 +77,12 @@ def test_perfect_dependence_is_accepted_where_the_likelihood_has_a_maximum(kind)
     assert np.isfinite(model.compile_logp()(model.initial_point()))
 
 
+@pytest.mark.parametrize("kind", LIKELIHOODS)
+def test_too_many_columns_are_refused_before_the_data_are_read(kind):
+    with pm.Model(), pytest.raises(ValueError, match="limit"):
+        KINDS[kind]("Clayton", 2.0, 100_000, observed="not read")
+
+
 def test_a_margin_needs_numbers_in_a_unit_that_the_user_chose():
     waits = pd.DataFrame({"wait": pd.to_timedelta(RAW.a, "h"), "b": RAW.b})
     with pm.Model(), pytest.raises(ValueError, match=r"'wait'.*Timedelta\(hours=1\)"):

@@ -104,7 +104,7 @@ def test_invalid_parameters_give_no_number(dist):
         (lambda: pml.GenPareto("x", 30, 2, 0, observed=[31, 5, np.nan]), ValueError, "first is 5"),
         (lambda: pml.GenPareto("x", 30, 0, 0), ParameterValueError, "sigma > 0"),
         (lambda: pml.GenExtreme(0, 1, 0), TypeError, r"GenExtreme\.dist"),
-        (lambda: pml.GenExtreme("x", np.zeros((2, 2)), shape=2), ValueError, "have 2 axes"),
+        (lambda: pml.GenExtreme("x", np.zeros((2, 2)), shape=2), ValueError, "have 2 batch axes"),
         (lambda: pml.ExponentiatedWeibull.dist(1, spread=1), ValueError, "either alpha and beta"),
     ],
 )
