@@ -1,18 +1,5 @@
 """The PyMC classes: shapes, checks and dispatch."""
 
-from pymc_liebscher.construction.function_link import Link
-from pymc_liebscher.construction.links import PowerLink, RootLink
-from pymc_liebscher.construction.sticks import sort_components, stick_breaking
-from pymc_liebscher.distributions.constructions import (
-    ComonotonicLiebscher,
-    IterativeLiebscher,
-    Khoudraji,
-    KhoudrajiClayton,
-    Liebscher,
-    NoisyComonotonicLiebscher,
-    Rotated,
-)
-from pymc_liebscher.distributions.custom import BivariateFamily
 from pymc_liebscher.distributions.families import distribution_of
 from pymc_liebscher.families import (
     ali_mikhail_haq,
@@ -53,37 +40,3 @@ Independence = distribution_of(independence.Independence)
 Joe = distribution_of(joe.Joe)
 Plackett = distribution_of(plackett.Plackett)
 StudentT = distribution_of(student_t.StudentT)
-
-__all__ = [
-    "BB1",
-    "BB6",
-    "BB7",
-    "BB8",
-    "AliMikhailHaq",
-    "BivariateFamily",
-    "Clayton",
-    "Comonotonic",
-    "ComonotonicLiebscher",
-    "FarlieGumbelMorgenstern",
-    "Frank",
-    "Galambos",
-    "Gaussian",
-    "Gumbel",
-    "GumbelBarnett",
-    "HuslerReiss",
-    "Independence",
-    "IterativeLiebscher",
-    "Joe",
-    "Khoudraji",
-    "KhoudrajiClayton",
-    "Liebscher",
-    "Link",
-    "NoisyComonotonicLiebscher",
-    "Plackett",
-    "PowerLink",
-    "RootLink",
-    "Rotated",
-    "StudentT",
-    "sort_components",
-    "stick_breaking",
-]

@@ -1,5 +1,1 @@
 """The likelihood of ranks."""
-
-from pymc_liebscher.ranks.distribution import Ranks
-
-__all__ = ["Ranks"]

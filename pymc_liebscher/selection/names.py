@@ -12,7 +12,7 @@ from pymc_liebscher.construction.liebscher import Khoudraji, Liebscher
 from pymc_liebscher.construction.mixture import Mixture
 from pymc_liebscher.construction.rotated import Rotated, rotate
 from pymc_liebscher.core.copula import Copula
-from pymc_liebscher.distributions.base import dimension
+from pymc_liebscher.distributions.base import CopulaDistribution, dimension
 from pymc_liebscher.distributions.custom import BivariateFamily
 from pymc_liebscher.distributions.variable import as_copula, has_copula
 from pymc_liebscher.families.independence import Independence
@@ -35,7 +35,7 @@ def as_candidate(candidate: Any, d: int | None) -> Copula:
     """Read a name, a family's class or a ``.dist()``. Without d it is the candidate's own, or 2."""
     if isinstance(candidate, type) and issubclass(candidate, BivariateFamily):
         candidate = candidate.dist(*(pt.dscalar() for _ in candidate.bounds))
-    elif isinstance(candidate, type) and candidate in vars(distributions).values():
+    elif isinstance(candidate, type) and issubclass(candidate, CopulaDistribution):
         candidate = candidate.__name__
     if isinstance(candidate, str):
         name, stated, *_ = *_DIMENSION.split(candidate), None

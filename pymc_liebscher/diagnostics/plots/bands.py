@@ -11,7 +11,8 @@ from pymc_liebscher.data.table import Pair
 from pymc_liebscher.diagnostics.plots.canvas import PLAIN, Axes, ink, legend, panel
 from pymc_liebscher.fits.fit import Fit
 from pymc_liebscher.fits.observed import Observed
-from pymc_liebscher.measures import kendall_function, pickands_function
+from pymc_liebscher.measures.extreme import pickands_function
+from pymc_liebscher.measures.kendall import kendall_function
 from pymc_liebscher.options import check_choice, credible_levels
 
 _GRID = np.linspace(0, 1, 101)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_liebscher.abc import tidy_smc
+from pymc_liebscher.abc.tidy import tidy_smc
 from pymc_liebscher.diagnostics.plots.canvas import PLAIN, Axes, ink, legend, panel, panels
 from pymc_liebscher.fits.observed import group
 
