@@ -119,7 +119,7 @@ def only_by_row(stand_in: TensorVariable) -> TensorVariable:
     return _NOT_A_LIKELIHOOD(stand_in, np.False_)
 
 
-@register_useless
+@register_useless("fast_compile")
 @node_rewriter([_Refusal])
 def _allow_by_row(fgraph: FunctionGraph, node: Apply) -> list | None:
     sums = [other.out for other in fgraph.apply_nodes if isinstance(other.op, CAReduce)]
