@@ -27,11 +27,13 @@ def single():
 )
 def test_draws_probabilities_and_tau_are_those_of_double_precision(name, single):
     [case] = (case for case in CASES if case.name == name)
+    # PyMC rounds a value to floatX, so both sides get points that it leaves as they are.
+    points = case.points.astype("float32").astype("float64")
 
     def answers():
         copula = case.dist()
-        graphs = [copula_variable(as_copula(copula), size=20), pm.logcdf(copula, case.points)]
-        graphs += [pm.logp(copula, case.points)] if case.smooth else []
+        graphs = [copula_variable(as_copula(copula), size=20), pm.logcdf(copula, points)]
+        graphs += [pm.logp(copula, points)] if case.smooth else []
         return evaluate([*graphs, pml.kendall_tau(copula, pair=(0, 1))], random_seed=1)
 
     for found, expected in zip(single(answers)(), answers(), strict=True):
