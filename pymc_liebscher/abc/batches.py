@@ -11,10 +11,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.numerics.evaluation import batch_function, evaluate, numpy_function
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 Batch = list[np.ndarray]
 
 
+@one_at_a_time()
 def prior_sampler(
     model: pm.Model, variables: Sequence[TensorVariable], count: int, random_seed: Any
 ) -> Callable[[], Batch]:

@@ -26,6 +26,7 @@ from pymc_liebscher.abc.drawing import SEED_RANGE
 from pymc_liebscher.abc.proposals import GaussianMixture
 from pymc_liebscher.abc.summaries import Summaries, cdf_weights, learn
 from pymc_liebscher.numerics.evaluation import batch_function
+from pymc_liebscher.numerics.threads import one_at_a_time
 
 PILOT_DRAWS, LEARNED_PILOT_DRAWS = 2000, 4000
 MAX_ROUNDS = 10
@@ -46,6 +47,7 @@ Simulate = Callable[..., np.ndarray]
 class FlatPrior:
     """The variables behind a copula, as the one unconstrained vector in which SMC moves."""
 
+    @one_at_a_time()
     def __init__(self, model: pm.Model, inputs: list[TensorVariable]) -> None:
         behind = set(ancestors(inputs))
         self.model = model

@@ -10,11 +10,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.mixture import MixtureRV
-from pymc.distributions.shape_utils import (
-    implicit_size_from_params,
-    maybe_resize,
-    rv_size_is_none,
-)
+from pymc.distributions.shape_utils import implicit_size_from_params, maybe_resize, rv_size_is_none
 from pymc.logprob.transforms import LogOddsTransform
 from pymc.pytensorf import normalize_rng_param
 from pymc.variational.minibatch_rv import MinibatchRandomVariable

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import (
-    maybe_resize,
-)
+from pymc.distributions.shape_utils import maybe_resize
 from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Apply
 from pytensor.tensor import TensorVariable

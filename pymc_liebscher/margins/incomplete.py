@@ -113,10 +113,7 @@ def _run_kernel(kind: Any, a: Any, b: Any, log_x: Any) -> tuple[np.ndarray, np.n
 
 @cache
 def _register_with_numba() -> None:
-    from pytensor.link.numba.dispatch.basic import (
-        numba_njit,
-        register_funcify_default_op_cache_key,
-    )
+    from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
     log_fraction = _kernel().log_fraction
 

@@ -37,6 +37,7 @@ def one_at_a_time() -> Iterator[None]:
 
     PyTensor changes its global configuration for a moment as it does either. Two threads that
     overlap can each restore the other's value, which then stays for the rest of the process.
+    The holder must not wait for another thread.
     """
     with _PYTENSOR:
         yield
