@@ -49,7 +49,7 @@ def in_units(kind, u):
 
 
 def build(kind, u=U, theta=None, mutable=False, **options):
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         copula = pml.Clayton.dist(theta := theta or pm.Gamma("theta", 2, 0.25))
         data = pm.Data("data", in_units(kind, u)) if mutable else in_units(kind, u)
         if kind == "copula":

@@ -1,5 +1,7 @@
 """The graph of the pseudo-likelihood: simulate, measure the discrepancies, and weigh them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
@@ -22,13 +24,13 @@ def log_kernel(
     copula: Copula,
     settings: Settings,
     pilot: Pilot | None,
-    epsilon: TensorVariable,
+    extra: Sequence[TensorVariable],
     value: TensorVariable,
 ) -> TensorVariable:
     """Return the log-kernel between ``value`` and samples of the copula, new ones at every call."""
     from pymc_liebscher.abc.ops import Kernel, PythonCall, fresh_seed
 
-    sampler, replicates = SeededSampler(copula), int(settings.replicates)
+    sampler, replicates, epsilon = SeededSampler(copula), int(settings.replicates), extra[0]
     observed = current_value(value) if settings.is_learned else known_value(value)
     comparison = None
     if observed is not None:
@@ -36,7 +38,7 @@ def log_kernel(
     elif settings.is_learned:
         raise ValueError("distance='learned' needs fixed data as observed, or pm.Data.")
     if pilot is not None:
-        pilot.prepare_fit(current_value(value))
+        request = pilot.prepare_fit(value, extra)
     if isinstance(epsilon, SharedVariable):
         epsilon.get_value()  # Runs the pilot, if the tolerance waits for it.
 
@@ -49,7 +51,7 @@ def log_kernel(
     elif pilot is None or not settings.is_learned:
         distances = Kernel("hilbert_distances")(x, *comparison.constants)
     else:
-        summaries = pilot.result()[1]
+        summaries = pilot.result(request)[1]
         learned = read_only(summaries.weights.T), read_only(summaries.reach), *comparison.constants
         if sampler.has_kernel:
             discrepancies = Kernel("learned_discrepancies_of_shocks")(*x.owner.inputs, *learned)

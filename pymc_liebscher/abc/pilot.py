@@ -3,16 +3,18 @@
 A model that is built only to question a stored fit then never pays for one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 from pytensor.link.basic import Container
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_liebscher._compat.callers import Tool
@@ -23,30 +25,35 @@ from pymc_liebscher.abc.drawing import SeededSampler
 from pymc_liebscher.abc.summaries import Summaries
 from pymc_liebscher.abc.tolerance import FlatPrior, run_pilot
 from pymc_liebscher.core.copula import Copula
+from pymc_liebscher.distributions.observed import read_uniforms
+from pymc_liebscher.numerics.evaluation import current_value
 from pymc_liebscher.numerics.threads import one_blas_thread
 from pymc_liebscher.progress import progress
 
+_RUNS_KEPT = 4
+
+
+class Request(NamedTuple):
+    """What a pilot run is for: the data, whose present value counts, and the kind of sampler."""
+
+    observed: TensorVariable
+    for_mixture: bool = False
+
 
 class Pilot:
-    """Chooses the tolerance and the summaries, once for each kind of sampler and set of data.
-
-    It answers for the latest fit that was prepared, since PyMC reads the tolerance after the fit
-    to store it with the result.
-    """
+    """Chooses the tolerance and the summaries for a request. Copies of a model share it."""
 
     def __init__(
         self,
         model: pm.Model,
         copula: Copula,
         settings: Settings,
-        observed: np.ndarray,
         executor: Executor | None,
         progressbar: bool,
     ) -> None:
         self.model, self.copula, self.settings = model, copula, settings
-        self.observed, self.executor, self.progressbar = np.array(observed), executor, progressbar
-        self.for_mixture = self._mixture_requested = False
-        self.results: dict[bool, tuple[float, Summaries]] = {}
+        self.executor, self.progressbar, self._for_mixture = executor, progressbar, False
+        self._results: dict[tuple, tuple[float, Summaries]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "executor": None}
@@ -54,29 +61,43 @@ class Pilot:
     @contextmanager
     def proposing_from_mixture(self) -> Iterator[None]:
         """Fits that are prepared in this block get the smaller tolerance of ``MixtureIMH``."""
-        self._mixture_requested = True
+        self._for_mixture = True
         try:
             yield
         finally:
-            self._mixture_requested = False
+            self._for_mixture = False
 
-    def prepare_fit(self, observed: np.ndarray | None) -> None:
-        """Answer from now on for these data, if they are known, and for the sampler at hand."""
-        self.for_mixture = self._mixture_requested
-        if observed is not None and not np.array_equal(observed, self.observed):
-            self.observed, self.results = np.array(observed), {}
+    def prepare_fit(self, observed: TensorVariable, inputs: Sequence[Variable]) -> Request:
+        """Return a fit's request, and give it to the deferred data among a Simulator's inputs.
+
+        They keep it, since PyMC reads them after the fit to store them with the result.
+        """
+        request = Request(observed)
+        for holder in (getattr(variable, "container", None) for variable in inputs):
+            if isinstance(holder, _Deferred):
+                # Only here does a copy of the model, as from pm.observe, show its own data.
+                is_own = holder.is_copy and current_value(observed) is not None
+                data = observed if is_own else holder.request.observed
+                request = holder.request = Request(data, self._for_mixture)
+        return request
 
     def result(
-        self, executor: Executor | None = None, progressbar: bool = True
+        self, request: Request, executor: Executor | None = None, progressbar: bool = True
     ) -> tuple[float, Summaries]:
-        if self.for_mixture not in self.results:
-            shown = progressbar and self.progressbar
-            self.results[self.for_mixture] = self._run(executor or _if_open(self.executor), shown)
-        return self.results[self.for_mixture]
+        observed = read_uniforms(request.observed, self.copula.d).values
+        key = observed.tobytes(), request.for_mixture
+        if (found := self._results.get(key)) is None:
+            executor, shown = executor or _if_open(self.executor), progressbar and self.progressbar
+            found = self._run(observed, request.for_mixture, executor, shown)
+            # A new dictionary, as another thread may be reading the old one.
+            self._results = dict([*self._results.items(), (key, found)][-_RUNS_KEPT:])
+        return found
 
-    def _run(self, executor: Executor | None, shown: bool) -> tuple[float, Summaries]:
+    def _run(
+        self, observed: np.ndarray, for_mixture: bool, executor: Executor | None, shown: bool
+    ) -> tuple[float, Summaries]:
         with progress("Pilot run", None, shown), one_blas_thread():
-            comparison = Comparison(SeededSampler(self.copula), self.settings, self.observed)
+            comparison = Comparison(SeededSampler(self.copula), self.settings, observed)
             prior = FlatPrior(self.model, comparison.sampler.inputs(self.copula))
             measure = comparison.discrepancies
             if executor is not None:
@@ -91,17 +112,17 @@ class Pilot:
                     task = partial(measure, replicates)
                     return np.concatenate([*(pool.map if pool else map)(task, *tasks)])
 
-                return run_pilot(prior, comparison, simulate, self.for_mixture)
+                return run_pilot(prior, comparison, simulate, for_mixture)
 
-    def epsilon(self) -> float:
-        return self.result()[0]
+    def epsilon(self, request: Request) -> float:
+        return self.result(request)[0]
 
-    def misfit(self) -> float:
-        return self.result()[1].misfit
+    def misfit(self, request: Request) -> float:
+        return self.result(request)[1].misfit
 
-    def table(self) -> np.ndarray:
+    def table(self, request: Request) -> np.ndarray:
         """Return a column for each summary: its noise, then the weights of the raw summaries."""
-        summaries = self.result()[1]
+        summaries = self.result(request)[1]
         return np.vstack([summaries.noise, summaries.weights])
 
 
@@ -117,12 +138,15 @@ def _if_open(executor: Executor | None) -> Executor | None:
 class _Deferred(Container):
     """Holds the value of a data variable, which comes from ``source`` until a user sets it."""
 
-    source: Callable[[], Any] | None = None
+    source: Callable[[Request], Any] | None
+    request: Request
+    is_copy = False
 
     def _read(self) -> Any:
         if self.source is not None:
             value = _stored_value(self.name, self.type.ndim)
-            self.storage[0] = np.array(self.source() if value is None else value, "float64")
+            value = self.source(self.request) if value is None else value
+            self.storage[0] = np.array(value, "float64")
         return self.storage[0]
 
     def _write(self, value: Any) -> None:
@@ -133,15 +157,20 @@ class _Deferred(Container):
 
     def __deepcopy__(self, memo: dict) -> Container:
         copy = super().__deepcopy__(memo)
-        copy.source = self.source
+        copy.source, copy.is_copy = self.source, True
+        # The copy must not follow later changes to the original's data.
+        observed = pt.constant(current_value(self.request.observed))
+        copy.request = self.request._replace(observed=observed)
         return copy
 
 
-def deferred_data(name: str, source: Callable[[], Any], ndim: int = 0) -> TensorSharedVariable:
+def deferred_data(
+    name: str, source: Callable[[Request], Any], request: Request, ndim: int = 0
+) -> TensorVariable:
     """Add a data variable to the model, and compute its value when it is read."""
     model, kind = pm.modelcontext(None), pt.TensorType("float64", (None,) * ndim)
     container = _Deferred(kind, [np.ones((2,) * ndim)], name=model.name_for(name))
-    container.source = source
+    container.source, container.request = source, request
     variable = TensorSharedVariable(kind, None, None, container=container, name=container.name)
     model.register_data_var(variable)
     return variable

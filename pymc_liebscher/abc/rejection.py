@@ -116,13 +116,14 @@ class _Run:
         self.executor, self.shown = executor, shown
         op = self.simulator.owner.op
         copula, (settings, pilot) = op.copula(self.simulator.owner), op.record
-        observed = read_uniforms(model.rvs_to_values[self.simulator], copula.d).values
+        value = model.rvs_to_values[self.simulator]
+        observed = read_uniforms(value, copula.d).values
         self.comparison = Comparison(SeededSampler(copula), settings, observed)
         self.summaries = Summaries()
         if pilot is not None:
             # Every result records the tolerance, so the pilot runs in any case.
-            pilot.prepare_fit(observed)
-            self.summaries = pilot.result(executor, shown)[1]
+            request = pilot.prepare_fit(value, self.simulator.owner.inputs)
+            self.summaries = pilot.result(request, executor, shown)[1]
         valid, *parameters = self.comparison.sampler.inputs(copula)
         # Forward draws ignore what only a transform imposes, such as an order.
         for variable in model.free_RVs:

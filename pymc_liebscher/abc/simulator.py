@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import floatX
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
@@ -16,7 +18,7 @@ from pymc_liebscher.abc.comparison import REPLICATES, Distance, Settings
 from pymc_liebscher.abc.drawing import SeededSampler
 from pymc_liebscher.abc.likelihood import log_kernel
 from pymc_liebscher.abc.misuse import refuse_likelihood_methods
-from pymc_liebscher.abc.pilot import Pilot, deferred_data
+from pymc_liebscher.abc.pilot import Pilot, Request, deferred_data
 from pymc_liebscher.abc.workers import check_executor
 from pymc_liebscher.core.copula import Copula
 from pymc_liebscher.distributions.base import refuse_invalid_constants
@@ -30,7 +32,7 @@ from pymc_liebscher.distributions.variable import (
     copula_variable,
     is_plain_copula,
 )
-from pymc_liebscher.numerics.evaluation import LargeRandomVariable
+from pymc_liebscher.numerics.evaluation import LargeRandomVariable, current_value
 from pymc_liebscher.numerics.logspace import as_float
 
 # Suffixes of the data variables that carry the kernel into every result's constant_data.
@@ -45,10 +47,10 @@ class Record(NamedTuple):
 
 
 class SimulatedCopulaRV(TreeRV, LargeRandomVariable):
-    """Draws as its copula does. The extra input is epsilon."""
+    """Draws as its copula does. The extra inputs are epsilon, the summaries and the misfit."""
 
     _ndim_supp = 1
-    extra_ndims = (0,)
+    extra_ndims = (0, 2, 0)
     copula = TreeRV.tree
     draw = staticmethod(CopulaRV.draw)
     record: Record
@@ -141,19 +143,23 @@ class Simulator(pm.Simulator):
         check_executor(executor)
         automatic, pilot = isinstance(epsilon, str) and epsilon == "auto", None
         number = None if automatic else _checked_epsilon(epsilon)
+        # A minibatch stands for all the rows that it is drawn from.
+        is_data = isinstance(observed, Variable) and current_value(observed) is not None
+        request = Request(observed if is_data else pt.constant(floatX(values)))
         if automatic or settings.is_learned:
             refuse_impossible_prior(model, formulas, SeededSampler(formulas).inputs(formulas)[0])
-            pilot = Pilot(model, formulas, settings, values, executor, progressbar)
+            pilot = Pilot(model, formulas, settings, executor, progressbar)
             if executor is not None:
-                pilot.result()
+                pilot.result(request)
         if pilot and automatic:
-            tolerance = deferred_data(name + EPSILON, pilot.epsilon)
+            tolerance = deferred_data(name + EPSILON, pilot.epsilon, request)
         else:
             tolerance = pm.Data(name + EPSILON, number)
         pm.Data(name + SETTINGS, settings.checksum)
         if pilot and settings.is_learned:
-            deferred_data(name + SUMMARIES, pilot.table, ndim=2)
-            deferred_data(name + MISFIT, pilot.misfit)
+            table_of_summaries = deferred_data(name + SUMMARIES, pilot.table, request, ndim=2)
+            misfit = deferred_data(name + MISFIT, pilot.misfit, request)
+            kwargs["learned"] = [table_of_summaries, misfit]
         kwargs["dims"] = labelled_dims(name, table, kwargs)
         return super(pm.Simulator, cls).__new__(
             cls,
@@ -189,8 +195,9 @@ class Simulator(pm.Simulator):
                 "pml.Simulator(name, copula, observed=u, distance='learned') in its block."
             )
         record = Record(settings, kwargs.pop("pilot", None))
+        extra = [as_float(epsilon), *map(as_float, kwargs.pop("learned", ([[1.0]], 0.0)))]
         return super(pm.Simulator, cls).dist(
-            [_unwrap(copula)], label="Simulator", extra=[as_float(epsilon)], record=record, **kwargs
+            [_unwrap(copula)], label="Simulator", extra=extra, record=record, **kwargs
         )
 
 
@@ -244,26 +251,20 @@ def _check_layout(shape: tuple[int, ...], copula: Copula) -> None:
 
 @private.logprob.register(SimulatedCopulaRV)
 def _pseudo_likelihood(
-    op: SimulatedCopulaRV,
-    values: list,
-    rng: Any,
-    size: Any,
-    epsilon: TensorVariable,
-    *parameters: TensorVariable,
-    **kwargs: Any,
+    op: SimulatedCopulaRV, values: list, rng: Any, size: Any, *inputs: Any, **kwargs: Any
 ) -> TensorVariable:
     refuse_likelihood_methods()
-    copula = op.template.with_parameters(parameters)
+    copula = op.template.with_parameters(inputs[3:])
     if values[0].ndim != 2:
         _check_layout(values[0].type.shape, copula)
-    return checked(log_kernel(copula, *op.record, epsilon, values[0]), copula)
+    return checked(log_kernel(copula, *op.record, inputs[:3], values[0]), copula)
 
 
 @private.logcdf.register(SimulatedCopulaRV)
 def _simulator_logcdf(
-    op: SimulatedCopulaRV, value: Any, rng: Any, size: Any, epsilon: Any, *parameters: Any, **_: Any
+    op: SimulatedCopulaRV, value: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any
 ) -> TensorVariable:
-    return pm.logcdf(copula_variable(op.template.with_parameters(parameters), size=size), value)
+    return pm.logcdf(copula_variable(op.template.with_parameters(inputs[3:]), size=size), value)
 
 
 private.support_point.register(SimulatedCopulaRV, copula_support_point)

@@ -105,8 +105,10 @@ def trace(function: Callable, arguments: Sequence) -> tuple[Formula, list, bool]
     return formula, [tensor for tensor, _ in stand_ins], single
 
 
-def _tell(function: Callable, outcome: str) -> None:
-    _log.debug("The formula %s %s.", getattr(function, "__qualname__", function), outcome)
+def _tell(function: Callable, outcome: str, arguments: Sequence = ()) -> None:
+    name = getattr(function, "__qualname__", str(function)).removesuffix(".<locals>.<lambda>")
+    subjects = [type(x).__name__ for x in arguments if hasattr(x, "parameters")]
+    _log.debug("The formula %s %s.", " of ".join([name, *subjects]), outcome)
 
 
 def _left_out(formula: Formula) -> str:
@@ -121,10 +123,10 @@ def rowwise(function: Callable, *arguments: Any) -> Any:
     try:
         formula, tensors, single = trace(function, arguments)
     except UnrecordableError as reason:
-        _tell(function, f"stays a graph, because {reason}")
+        _tell(function, f"stays a graph, because {reason}", arguments)
         return function(*arguments)
     if formula.cuts:
-        _tell(function, f"is compiled, but leaves to PyTensor: {_left_out(formula)}")
+        _tell(function, f"is compiled, but leaves to PyTensor: {_left_out(formula)}", arguments)
         tensors += vectorize_graph(formula.cuts, dict(zip(formula.inputs, tensors, strict=False)))
     results = []
     for result, like in zip(apply_formula(formula, tensors), formula.outputs, strict=True):

@@ -177,5 +177,5 @@ def _refuse_other_data(data: np.ndarray, value: np.ndarray | None) -> None:
         raise ValueError(
             "The likelihood of a pml.Ranks is that of the table it was defined with, and this is "
             "another value. Build the model again with the new data. For the density of new rows, "
-            "use pm.logp with the copula, or with pml.Joint.dist(copula, margins)."
+            "use pm.logp with pml.Joint.dist(copula, margins), or with the copula on uniforms."
         )

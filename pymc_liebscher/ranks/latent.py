@@ -70,7 +70,7 @@ class _Folded(Transform):
         self.count = count
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        # Any vector with the right sum will do as a start, which is a constant or zero.
+        # Only a start may be made up from the scalar: a user's initval, or the default of zero.
         if not is_constant(value):
             value = _ONLY_A_START(value, pt.eq(value, 0))
         return pt.full((self.count,), (value / np.sqrt(self.count)).astype(value.dtype))
@@ -108,9 +108,10 @@ class _Refusal(CheckAndRaise):
 
 _NOT_A_LIKELIHOOD = _Refusal(
     ValueError,
-    "pml.Ranks has lost its order statistics, as happens when its latent variable is fixed or "
-    "loses its transform. What is left serves LOO row by row, but would give too narrow a "
-    "posterior. Leave that variable as it is: remove_value_transforms takes `vars`.",
+    "Without its order statistics, pml.Ranks has a log-likelihood for each row, as LOO needs, but "
+    "their sum would give too narrow a posterior. Leave its latent variable free and transformed "
+    "(remove_value_transforms takes `vars`), and fit with the model's own logp. For a score, "
+    "evaluate the rows first and then add them up.",
 )
 
 
@@ -122,6 +123,7 @@ def only_by_row(stand_in: TensorVariable) -> TensorVariable:
 @register_useless("fast_compile")
 @node_rewriter([_Refusal])
 def _allow_by_row(fgraph: FunctionGraph, node: Apply) -> list | None:
+    """Remove the refusal from a function, unless that function adds up the rows."""
     sums = [other.out for other in fgraph.apply_nodes if isinstance(other.op, CAReduce)]
     return None if node.out in ancestors(sums) else node.inputs[:1]
 

@@ -20,7 +20,7 @@ from pymc_liebscher.numerics.logspace import log_complement
 _WIDEST_RIDGE = 0.15
 # Ties are heavy if one value exceeds this share and count of the rows, or this many entries tie.
 _HEAVY_SHARE, _HEAVY_COUNT, _MANY_TIED = 0.05, 5, 1000
-# This multiple of a spacing is past any x, and so stands for u = 0.
+# This multiple of a spacing is past any x = -log u, and so stands for u = 0.
 _ENDLESS = 1e45
 
 Gatherer = Callable[[TensorVariable], TensorVariable]

@@ -225,6 +225,27 @@ def test_the_pilot_waits_until_it_is_needed():
     assert calls
 
 
+@pytest.mark.costly
+@pytest.mark.parametrize("distance", ["hilbert", "learned"])
+def test_a_model_and_its_copies_each_keep_the_pilot_of_their_own_data(distance):
+    def stored(model):
+        names = ["u_epsilon", *["u_summaries", "u_misfit"] * (distance == "learned")]
+        return np.hstack([model[name].get_value().ravel() for name in names])
+
+    with pm.Model() as model:
+        copula = pml.ComonotonicLiebscher.dist(pml.stick_breaking(pm.Uniform("a", shape=(2, 1))))
+        pml.Simulator("u", copula, observed=pm.Data("data", U[:30]), distance=distance)
+    own = stored(model)
+    other, copy = pm.observe(model, {"u": U[30:]}), model.copy()
+    other.logp()
+    pm.logp(model["u"], U[30:])
+    assert_array_equal(stored(model), own)
+    assert stored(other)[0] != own[0]
+    pm.set_data({"data": U[30:]}, model=model)
+    assert_array_equal(stored(model), stored(other))
+    assert_array_equal(stored(copy), own)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
