@@ -29,7 +29,6 @@ KINDS = ["copula", "Ranks", "Joint", "Simulator"]
 TRUTH, PRIOR = 4.0, stats.gamma(2, scale=4)
 QUIET = {"progressbar": False, "random_seed": 1}
 ONE_CHAIN = {"chains": 1, "cores": 1, "compute_convergence_checks": False, **QUIET}
-ON_NUMPY = {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
 REMEDY = r"(?s)(Ranks|Simulator|pm\.Data|idata lacks).*\. (Use|Leave|Build|Add|Compare) "
 # Other packages warn of their own affairs. A warning that names this one is an error.
 pytestmark = pytest.mark.filterwarnings("ignore", "error:.*(pml|Simulator|object mode)")
@@ -42,6 +41,11 @@ def clayton_sample(seed, n=80):
 
 
 U, OTHER = clayton_sample(0), clayton_sample(1)
+
+
+def on_numpy():
+    """PyMC 5 writes into ``compile_kwargs``, so each call needs its own."""
+    return {"progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 
 def in_units(kind, u):
@@ -192,7 +196,7 @@ def in_float32(kind):
 def predictive(kind):
     with build(kind):
         few = fit(kind).isel(draw=slice(20))
-        rows = pm.sample_posterior_predictive(few, random_seed=1, **ON_NUMPY).posterior_predictive
+        rows = pm.sample_posterior_predictive(few, random_seed=1, **on_numpy()).posterior_predictive
     theta = few.posterior["theta"].values
     taus = [stats.kendalltau(*sample.T).statistic for sample in rows["x"].values[0]]
     assert_allclose(np.mean(taus), np.mean(theta / (theta + 2)), atol=0.04)
@@ -220,7 +224,7 @@ def log_likelihood_by_jax(kind):
 
 
 def log_prior(kind):
-    idata = pm.stats.compute_log_prior(fit(kind), model=build(kind), **ON_NUMPY)
+    idata = pm.stats.compute_log_prior(fit(kind), model=build(kind), **on_numpy())
     total = sum(idata.log_prior[name] for name in idata.log_prior.data_vars)
     assert_allclose(total, PRIOR.logpdf(idata.posterior["theta"]))
 
@@ -246,7 +250,7 @@ def moment_matched(idata, model):
 
 
 def prior_sensitivity(kind):
-    idata = pm.stats.compute_log_prior(log_likelihood(kind), model=build(kind), **ON_NUMPY)
+    idata = pm.stats.compute_log_prior(log_likelihood(kind), model=build(kind), **on_numpy())
     sensitivity = az.psense if PYMC_6 else partial(az.psens, component="prior")
     assert sensitivity(idata, var_names=["theta"])["theta"] < 0.05  # ArviZ's threshold
 
