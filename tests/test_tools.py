@@ -251,8 +251,8 @@ def moment_matched(idata, model):
 
 def prior_sensitivity(kind):
     idata = pm.stats.compute_log_prior(log_likelihood(kind), model=build(kind), **on_numpy())
-    sensitivity = az.psense if PYMC_6 else partial(az.psens, component="prior")
-    assert sensitivity(idata, var_names=["theta"])["theta"] < 0.05  # ArviZ's threshold
+    found = az.psense(idata)["theta"] if PYMC_6 else az.psens(idata, var_names=["theta"])
+    assert found < 0.05  # ArviZ's threshold
 
 
 TOOLS = {
